@@ -1,0 +1,18 @@
+"""Sizes past which input is refused at once. Each is far above real use; see docs/limits.md."""
+
+YAML_BYTES = 1_000_000
+TABLE_BYTES = 50_000_000
+YAML_NODES = 200_000  # after aliases are expanded
+NESTING = 40
+NAME_LENGTH = 64
+EXPRESSION_LENGTH = 5_000
+EXPRESSION_TERMS = 20_000  # after definitions are expanded
+EXPONENT = 100
+COMPARTMENTS = 100
+FLOWS = 1_000
+AXES = 12
+CELLS = 10_000_000
+PATHS = 100_000_000
+STEPS = 1_000_000_000
+PATH_STEPS = 1e15
+SYMBOLIC_SECONDS = 5.0

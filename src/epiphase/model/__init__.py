@@ -1,0 +1,1 @@
+"""A model file becomes one validated symbolic Model: parse, check, derive."""

@@ -1,0 +1,240 @@
+"""From a model file's sections to the symbolic Model, checking each name and formula."""
+
+import graphlib
+from collections.abc import Callable, Iterable, Mapping
+
+import sympy as sp
+
+from epiphase.errors import InputError, quoted, suggest
+from epiphase.files.document import Document, Place
+from epiphase.files.schema import validate
+from epiphase.model import core
+from epiphase.model.core import NOISE, TIME, Claim, Control, Flow, Model, symbol
+from epiphase.model.expression import names_in, parse_condition, parse_expression
+from epiphase.model.schema import ClaimSection, FlowSection, ModelFile
+
+Names = dict[str, sp.Expr]
+
+
+def build_model(document: Document) -> Model:
+    return _Builder(document).model()
+
+
+class _Builder:
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.file = file = validate(ModelFile, document)
+        levers = list(file.control.levers) if file.control else []
+        self.check_distinct(levers)
+        self.constants = {symbol(name) for name in file.parameters}
+        self.state = {symbol(name) for name in file.compartments}
+        self.no_levers = {symbol(name): sp.S.Zero for name in levers}
+        plain = {name: symbol(name) for name in (*file.compartments, *file.parameters, *levers)}
+        self.names = self.define(file.definitions, plain | {"t": TIME}, ("definitions",))
+
+    def model(self) -> Model:
+        file = self.file
+        for index, name in enumerate(file.infected):
+            self.check_known(name, file.compartments, "compartment", "infected", index)
+            if name in file.infected[:index]:
+                raise self.document.error(f"lists {name} twice. Keep one.", "infected", index)
+        if file.transmission:
+            self.check_known(file.transmission, file.parameters, "parameter", "transmission")
+        controlled = tuple(self.flow(flow, index) for index, flow in enumerate(file.flows))
+        flows = tuple(self.without_levers(flow) for flow in controlled)
+        return Model(
+            name=file.name,
+            description=file.description,
+            compartments=tuple(file.compartments),
+            infected=tuple(file.infected),
+            parameters=dict(file.parameters),
+            transmission=file.transmission,
+            definitions={name: self.names[name] for name in file.definitions},
+            initial=self.initial(),
+            flows=flows,
+            control=self.control(controlled),
+            claims={name: self.claim(name, claim, flows) for name, claim in file.claims.items()},
+            resolved=file.model_dump(mode="json", by_alias=True, exclude_none=True),
+            document=self.document,
+        )
+
+    def check_distinct(self, levers: list[str]) -> None:
+        places: list[tuple[str, Place]] = [
+            *((name, ("compartments", i)) for i, name in enumerate(self.file.compartments)),
+            *((name, ("parameters", name)) for name in self.file.parameters),
+            *((name, ("control", "levers", name)) for name in levers),
+        ]
+        seen = {"t": "time"}
+        for name, place in places:
+            if name in seen:
+                cause = f"the name {quoted(name)} is already used for {seen[name]}. Rename one."
+                raise self.document.error(cause, *place)
+            seen[name] = f"one of the {place[-2]}"
+
+    def check_known(self, name: str, known: Iterable[str], kind: str, *place: str | int) -> None:
+        if name not in known:
+            cause = f"unknown {kind} {quoted(name)}. {suggest(name, known)}"
+            raise self.document.error(cause, *place)
+
+    def parse(
+        self,
+        text: str,
+        place: Place,
+        names: Mapping[str, sp.Expr] | None = None,
+        only: set[sp.Symbol] | None = None,
+        parser: Callable[[str, Mapping[str, sp.Expr]], sp.Basic] = parse_expression,
+    ) -> sp.Expr:
+        try:
+            result = parser(text, self.names if names is None else names)
+        except InputError as error:
+            raise self.document.error(error.cause, *place) from None
+        if only is not None and (stray := result.free_symbols - only):
+            cause = f"{quoted(text)} depends on {min(map(str, stray))}, which cannot be used here."
+            raise self.document.error(f"{cause} Write it in the parameters.", *place)
+        return result
+
+    def define(self, definitions: dict[str, str], outer: Names, place: Place) -> Names:
+        """`outer` and the definitions, each expanded after those that it uses."""
+        for name in definitions:
+            if name in outer:
+                cause = f"the name {quoted(name)} is already in use. Rename one."
+                raise self.document.error(cause, *place, name)
+        uses = {
+            name: [used for used in names_in(text) if used in definitions]
+            for name, text in definitions.items()
+        }
+        try:
+            order = list(graphlib.TopologicalSorter(uses).static_order())
+        except graphlib.CycleError as error:
+            cycle = error.args[1][::-1]
+            cause = f"circular definition: {' -> '.join(cycle)}. Write one of them out."
+            raise self.document.error(cause, *place, cycle[0]) from None
+        names = outer | {name: symbol(name) for name in definitions}
+        for name in order:
+            names[name] = self.parse(definitions[name], (*place, name), names)
+        return names
+
+    def initial(self) -> Names:
+        for name in self.file.initial:
+            self.check_known(name, self.file.compartments, "compartment", "initial", name)
+        for name in self.file.compartments:
+            if name not in self.file.initial:
+                raise self.document.error(f"gives no value for {name}. Add one.", "initial")
+        return {
+            name: self.parse(self.file.initial[name], ("initial", name), only=self.constants)
+            for name in self.file.compartments
+        }
+
+    def flow(self, flow: FlowSection, index: int) -> Flow:
+        place = ("flows", index)
+        for key, name in (("from", flow.source), ("to", flow.to)):
+            if name:
+                self.check_known(name, self.file.compartments, "compartment", *place, key)
+        if flow.source == flow.to:
+            cause = "moves nothing. Give `from`, `to`, or two different compartments."
+            raise self.document.error(cause, *place)
+        if "rate" not in flow.model_fields_set and not flow.noise:
+            raise self.document.error("has neither `rate` nor `noise`. Add one.", *place)
+        noise = {
+            wiener: NOISE * self.parse(text, (*place, "noise", wiener))
+            for wiener, text in flow.noise.items()
+        }
+        return Flow(flow.source, flow.to, self.parse(flow.rate, (*place, "rate")), noise)
+
+    def without_levers(self, flow: Flow) -> Flow:
+        noise = {wiener: term.xreplace(self.no_levers) for wiener, term in flow.noise.items()}
+        return Flow(flow.source, flow.target, flow.rate.xreplace(self.no_levers), noise)
+
+    def control(self, flows: tuple[Flow, ...]) -> Control | None:
+        section = self.file.control
+        if not section:
+            return None
+        levers = {}
+        for name, (low, high) in section.levers.items():
+            place = ("control", "levers", name)
+            levers[name] = (
+                self.parse(low, place, only=self.constants),
+                self.parse(high, place, only=self.constants),
+            )
+        ending = self.constants | self.state | {TIME}
+        return Control(
+            levers=levers,
+            cost=self.parse(section.cost, ("control", "cost")),
+            terminal_cost=self.parse(
+                section.terminal_cost, ("control", "terminal_cost"), only=ending
+            ),
+            flows=flows,
+        )
+
+    def claim(self, name: str, claim: ClaimSection, flows: tuple[Flow, ...]) -> Claim:
+        place: Place = ("claims", name)
+        for index, assumed in enumerate(claim.assumes):
+            self.check_known(assumed, self.file.definitions, "definition", *place, "assumes", index)
+        derived = {"R0": core.R0, "growth_rate": core.GROWTH_RATE, "noise": NOISE}
+        for compartment in self.file.compartments:
+            derived[f"{compartment}_star"] = core.endemic_symbol(compartment)
+            derived[f"{compartment}_free"] = core.disease_free_symbol(compartment)
+        outer = derived | self.names
+        if claim.predicts == "moment_decay":
+            outer = {"p": sp.Rational(str(claim.p))} | outer
+        names = self.define(claim.where, outer, (*place, "where"))
+        allowed = self.constants | set(derived.values())
+        when = self.parse(claim.when, (*place, "when"), names, allowed, parse_condition)
+        average = bound = None
+        averaged = claim.predicts == "time_average"
+        if averaged != (claim.average is not None) or averaged != (claim.bound is not None):
+            cause = "`average` and `bound` go with `predicts: time_average`. Give all or neither."
+            raise self.document.error(cause, *place)
+        if claim.average is not None and claim.bound is not None:
+            average = self.parse(claim.average, (*place, "average"), names, allowed | self.state)
+            bound = self.parse(claim.bound, (*place, "bound"), names, allowed)
+            if _degree(average, self.state) > 2:
+                cause = "must be a polynomial of degree 2 or less in the compartments. Rewrite it."
+                raise self.document.error(cause, *place, "average")
+        scaled = _intensities(flows, self.constants)
+        if any(part is not None and part.has(NOISE) for part in (when, average, bound)):
+            scaled = {}  # the claim deals with the multiplier itself
+        when, average, bound = (
+            part if part is None else part.xreplace(scaled) for part in (when, average, bound)
+        )
+        return Claim(when, claim.predicts, claim.p, average, bound, claim.when)
+
+
+def _degree(expression: sp.Expr, state: set[sp.Symbol]) -> float:
+    """An upper bound on the polynomial degree in the state; infinite if it is no polynomial."""
+    if not expression.free_symbols & state:
+        return 0
+    if expression.is_Symbol:
+        return 1
+    if expression.is_Add or expression.is_Mul:
+        degrees = [_degree(part, state) for part in expression.args]
+        return max(degrees) if expression.is_Add else sum(degrees)
+    if expression.is_Pow and expression.exp.is_Integer and expression.exp > 0:
+        return _degree(expression.base, state) * int(expression.exp)
+    return float("inf")
+
+
+def _intensities(flows: tuple[Flow, ...], parameters: set[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
+    """The noise multiplier, carried into the parameters that a theorem is written in.
+
+    A noise term c^k g(x), with c in no rate, is multiplied by m when c is by m^(1/k).
+    """
+    in_rates = set().union(*(flow.rate.free_symbols for flow in flows))
+    scaled: dict[sp.Symbol, sp.Expr] = {}
+    for term in (term for flow in flows for term in flow.noise.values()):
+        powers = _powers(sp.factor_terms(term))
+        free = sorted((parameters - in_rates) & set(powers), key=lambda c: (powers[c] < 0, c.name))
+        if free and not scaled.keys() & set(free):
+            scaled[free[0]] = free[0] * NOISE ** (1 / powers[free[0]])
+    return scaled
+
+
+def _powers(term: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """The factors of a product and their numerical powers, also from under a root."""
+    powers = {}
+    for factor in sp.Mul.make_args(term):
+        base, power = factor.as_base_exp()
+        if power.is_number:
+            inner = _powers(base) if base.is_Mul else {base: sp.S.One}
+            powers |= {part: power * exponent for part, exponent in inner.items()}
+    return powers

@@ -1,0 +1,66 @@
+"""The kinds of value that model and study files hold."""
+
+import re
+import unicodedata
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, WithJsonSchema
+
+from epiphase import limits
+from epiphase.errors import InputError, quoted
+from epiphase.model.expression import KEYWORDS, NAME, parse_number
+
+FORMAT_VERSION = 1
+
+
+def _name(value: Any) -> str:
+    name = unicodedata.normalize("NFKC", value).strip() if isinstance(value, str) else ""
+    if not NAME.fullmatch(name) or name in KEYWORDS or len(name) > limits.NAME_LENGTH:
+        raise InputError(
+            f"{quoted(value)} is not a name. Start with a letter, go on with at most "
+            f"{limits.NAME_LENGTH} letters, digits and _, and avoid: {', '.join(KEYWORDS)}."
+        )
+    return name
+
+
+def _folder_name(value: Any) -> str:
+    name = str(value) if isinstance(value, str | int) else ""
+    if not re.fullmatch(r"[^\W_][\w.-]*", name) or ".." in name or len(name) > limits.NAME_LENGTH:
+        raise InputError(
+            f"{quoted(value)} cannot name a folder of results. Start with a letter or digit, "
+            f"and go on with at most {limits.NAME_LENGTH} letters, digits, _ - and single dots."
+        )
+    return name
+
+
+def _formula(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | float):
+        raise InputError(f"must be a number or a formula, not {quoted(value)}. Write one.")
+    return str(value)
+
+
+def _count(value: Any) -> int:
+    if re.fullmatch(r"[0-9]{1,30}", str(value)):
+        return int(value)
+    number = parse_number(value)
+    if not number.is_integer():
+        raise InputError(f"must be a whole number, not {quoted(value)}. Round it.")
+    return int(number)
+
+
+def _version(value: Any) -> int:
+    if _count(value) != FORMAT_VERSION:
+        raise InputError(
+            f"is {quoted(value)}, but this release reads {FORMAT_VERSION}. Upgrade epiphase."
+        )
+    return FORMAT_VERSION
+
+
+_NUMERIC = WithJsonSchema({"type": ["number", "string"]})
+
+Name = Annotated[str, BeforeValidator(_name)]
+FolderName = Annotated[str, BeforeValidator(_folder_name)]
+Formula = Annotated[str, BeforeValidator(_formula), _NUMERIC]
+Number = Annotated[float, BeforeValidator(parse_number), _NUMERIC]
+Count = Annotated[int, BeforeValidator(_count), _NUMERIC]
+Version = Annotated[int, BeforeValidator(_version)]

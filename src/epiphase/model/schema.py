@@ -1,0 +1,88 @@
+"""The keys of a model file."""
+
+import re
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import BeforeValidator, Field
+
+from epiphase import limits
+from epiphase.errors import InputError, quoted, suggest
+from epiphase.files.schema import Section
+from epiphase.model.fields import FORMAT_VERSION, FolderName, Formula, Name, Number, Version
+
+Prediction = Literal[
+    "extinction",
+    "exponential_extinction",
+    "moment_decay",
+    "persistence",
+    "endemic_stability",
+    "time_average",
+]
+
+
+def _prediction(value: Any) -> str:
+    name = re.sub(r"[ -]", "_", str(value))
+    if name not in get_args(Prediction):
+        raise InputError(
+            f"unknown prediction {quoted(value)}. {suggest(name, get_args(Prediction))}"
+        )
+    return name
+
+
+class FlowSection(Section):
+    source: Name | None = Field(None, alias="from")
+    """The compartment that loses. Leave it out for a birth."""
+    to: Name | None = None
+    """The compartment that gains. Leave it out for a death."""
+    rate: Formula = "0"
+    """Individuals per unit of time."""
+    noise: dict[Name, Formula] = Field(default_factory=dict)
+    """Wiener process -> its Itô coefficient on this flow."""
+
+
+class ControlSection(Section):
+    levers: dict[Name, tuple[Formula, Formula]] = Field(min_length=1)
+    """Lever -> [lower bound, upper bound]. Levers are 0 outside control jobs."""
+    cost: Formula
+    """The running cost."""
+    terminal_cost: Formula = "0"
+    """The cost of the state at the horizon."""
+
+
+class ClaimSection(Section):
+    when: Formula
+    """The published condition."""
+    predicts: Annotated[Prediction, BeforeValidator(_prediction)]
+    """What is claimed where the condition holds."""
+    p: Annotated[Number, Field(gt=0, le=limits.EXPONENT)] = 2.0
+    """The order of the moment, for moment_decay."""
+    average: Formula | None = None
+    """For time_average: the quantity averaged, at most quadratic in the compartments."""
+    bound: Formula | None = None
+    """For time_average: its claimed upper bound."""
+    where: dict[Name, Formula] = Field(default_factory=dict)
+    """Definitions for this claim alone."""
+    assumes: list[Name] = Field(default_factory=list)
+    """Definitions that the claim relies on. It is left out when a study replaces one."""
+    description: str = ""
+
+
+class ModelFile(Section):
+    """A stochastic compartment model, written as flows."""
+
+    format_version: Version = FORMAT_VERSION
+    name: FolderName
+    description: str = ""
+    compartments: list[Name] = Field(min_length=1, max_length=limits.COMPARTMENTS)
+    infected: list[Name] = Field(default_factory=list)
+    """The compartments that are empty when the population is free of disease."""
+    parameters: dict[Name, Number] = Field(default_factory=dict)
+    transmission: Name | None = None
+    """The parameter that an R0 axis solves for."""
+    definitions: dict[Name, Formula] = Field(default_factory=dict)
+    """Named expressions, in any order."""
+    initial: dict[Name, Formula]
+    """Compartment -> its value at t = 0: a number, or a formula in the parameters."""
+    flows: list[FlowSection] = Field(min_length=1, max_length=limits.FLOWS)
+    control: ControlSection | None = None
+    claims: dict[FolderName, ClaimSection] = Field(default_factory=dict)

@@ -1,0 +1,155 @@
+"""What the flows alone say about a model: its boundaries, its susceptibles and its period.
+
+Limits are taken numerically, at fixed pseudo-random states, so no model can make them hang.
+"""
+
+import math
+from collections.abc import Iterable
+from fractions import Fraction
+
+import numpy as np
+import sympy as sp
+
+from epiphase.model.core import NOISE, TIME, Array, Model, Values, evaluate
+
+_SAMPLES = 200
+
+
+def sample_states(model: Model, values: Values) -> dict[str, Array]:
+    """Positive states and times of many sizes, with the parameters of the one cell in `values`."""
+    random = np.random.default_rng(0)
+    size = float(sum(values[name][0] for name in model.compartments)) or 1.0
+    states = {name: size * 10 ** random.uniform(-4, 0, _SAMPLES) for name in model.compartments}
+    # Inside the initial population, so that a factor such as 1 - I keeps its sign.
+    shrink = np.maximum(1, 1.01 * sum(states.values()) / size)
+    levers = {
+        name: random.uniform(*evaluate(bounds, values)[:, 0], _SAMPLES)
+        for name, bounds in (model.control.levers if model.control else {}).items()
+    }
+    times = {TIME.name: 10 ** random.uniform(-2, 3, _SAMPLES)}
+    return {**values, **levers, **times} | {name: x / shrink for name, x in states.items()}
+
+
+def generic_values(model: Model) -> dict[str, Array]:
+    """One cell in which no term is switched off by a parameter that happens to be 0 or 1."""
+    terms = [term for flow in model.with_levers.flows for term in (flow.rate, *flow.noise.values())]
+    exponents = {
+        str(item)
+        for term in terms
+        for power in term.atoms(sp.Pow)
+        for item in power.exp.free_symbols
+    }
+    random = np.random.default_rng(1)
+    changes = {
+        name: value if name in exponents else (value or 0.3) * random.uniform(0.8, 0.9)
+        for name, value in sorted(model.parameters.items())
+    }
+    starts = model.values()
+    return model.values(changes | {name: starts[name] for name in model.compartments})
+
+
+def vanishing_order(expression: sp.Expr, names: Iterable[str], samples: Values) -> float:
+    """The power k with which the expression goes to zero as the named compartments do.
+
+    0 if it does not vanish, 1/2 for a square root, 1 for a per-capita term; inf if it is zero.
+    """
+    names = list(names)
+    near, nearer = (
+        np.abs(evaluate([expression], {**samples, **{n: samples[n] * small for n in names}})[0])
+        for small in (1e-40, 1e-60)
+    )
+    seen = (near > 0) & (nearer > 0) & np.isfinite(near)
+    if not seen.any():
+        return math.inf
+    return round(float(np.min(np.log10(near[seen]) - np.log10(nearer[seen])) / 20), 6)
+
+
+def may_go_negative(model: Model, values: Values) -> list[str]:
+    """The compartments that the equation itself takes below zero, for the one cell in `values`.
+
+    At zero, either their noise does not vanish, or their drift points outward, or they are fed
+    by such a compartment and have no supply of their own.
+    """
+    samples = sample_states(model, values)
+    found: set[str] = set()
+    for name, drift, noise in zip(model.compartments, model.drift, model.diffusion, strict=True):
+        gross = sum(abs(flow.rate) for flow in model.flows if flow.sign(name))
+        at_zero, size = evaluate([drift, gross], samples | {name: np.zeros(1)})
+        shaken = any(vanishing_order(term, [name], samples) <= 0 for term in noise)
+        if shaken or (at_zero < -1e-12 * size).any():
+            found.add(name)
+    for _ in model.compartments:
+        dipped = {name: samples[name] * 1e-40 for name in model.compartments}
+        dipped |= {name: -1e-12 * samples[name] for name in found}
+        fed = {
+            name
+            for name, drift in zip(model.compartments, model.drift, strict=True)
+            if (evaluate([drift], samples | dipped | {name: np.zeros(1)}) < 0).any()
+        }
+        if fed <= found:
+            break
+        found |= fed
+    return [name for name in model.compartments if name in found]
+
+
+def susceptible_of(model: Model) -> dict[str, str]:
+    """For each infected compartment, the nearest uninfected one upstream, if there is one."""
+    sources = {}
+    for name in model.infected:
+        chain = [name]
+        for current in chain:
+            chain += [
+                flow.source
+                for flow in model.flows
+                if flow.target == current and flow.source and flow.source not in chain
+            ]
+        if healthy := [item for item in chain if item not in model.infected]:
+            sources[name] = healthy[0]
+    return sources
+
+
+def cleared_start(model: Model) -> list[sp.Expr]:
+    """The initial state with every infected individual made susceptible again.
+
+    This keeps the total of a closed population. The disease-free state is where it settles.
+    """
+    state = dict(zip(model.compartments, model.state, strict=True))
+    for name, source in susceptible_of(model).items():
+        state[source] += state[name]
+    return [sp.S.Zero if name in model.infected else state[name] for name in model.compartments]
+
+
+def depends_on_time(model: Model) -> bool:
+    return any(term.has(TIME) for term in _terms(model))
+
+
+def period(model: Model, values: Values) -> Array:
+    """Each cell's common period of the sines and cosines of t; NaN if t enters in another way."""
+    cells = len(values[NOISE.name])
+    waves = {
+        wave
+        for term in _terms(model)
+        for wave in term.atoms(sp.sin, sp.cos)
+        if wave.has(TIME) and not wave.args[0].diff(TIME).has(TIME, *model.state)
+    }
+    hidden = {wave: sp.Dummy() for wave in waves}
+    if not waves or any(term.xreplace(hidden).has(TIME) for term in _terms(model)):
+        return np.full(cells, np.nan)
+    speeds = np.abs(evaluate([wave.args[0].diff(TIME) for wave in waves], values))
+    distinct, inverse = np.unique(speeds, axis=1, return_inverse=True)
+    return np.array([_common_period(column) for column in distinct.T])[inverse.ravel()]
+
+
+def _terms(model: Model) -> list[sp.Expr]:
+    return [term for flow in model.flows for term in (flow.rate, *flow.noise.values())]
+
+
+def _common_period(speeds: Array) -> float:
+    speeds = speeds[speeds > 0]
+    if not len(speeds) or not np.isfinite(speeds).all():
+        return math.nan
+    ratios = speeds / speeds.min()
+    fractions = [Fraction(ratio).limit_denominator(64) for ratio in ratios]
+    if not np.allclose(np.array(fractions, float), ratios, rtol=1e-12, atol=0):
+        return math.nan
+    return 2 * math.pi / speeds.min() * math.lcm(*(item.denominator for item in fractions))

@@ -1,0 +1,1 @@
+"""Datasets become figures. Nothing here computes science."""

@@ -1,0 +1,1 @@
+"""Study files, grids, chunks of cells, outcomes and datasets."""
