@@ -1,0 +1,101 @@
+"""A cache of numba's machine code that shared and unreliable file systems cannot corrupt.
+
+An entry is one zip file, written atomically and named after the source, the compiler and the CPU.
+Each process unpacks it into a folder of its own, so numba never reads a shared file. The zip's
+checksums reveal damage. An entry that cannot be read or written costs a compilation, no more.
+"""
+
+import importlib.util
+import io
+import os
+import sys
+import tempfile
+import threading
+import zipfile
+import zlib
+from contextlib import suppress
+from pathlib import Path
+from types import ModuleType
+
+import numba
+from llvmlite import binding
+
+from epiphase.errors import InputError
+from epiphase.files.atomic import write_bytes
+from epiphase.files.digest import digest
+
+_LOCK = threading.RLock()
+
+
+def cache_folder() -> Path:
+    if chosen := os.environ.get("EPIPHASE_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "epiphase"
+
+
+def load_compiled(source: str, depends: str = "") -> ModuleType:
+    """Import `source`, whose functions have explicit signatures and `cache=True`.
+
+    `depends` must change whenever the code that those functions call does.
+    """
+    name = f"epiphase_compiled_{digest(source, depends, _toolchain())}"
+    with _LOCK:
+        if name not in sys.modules:
+            with tempfile.TemporaryDirectory(prefix="epiphase-") as scratch:
+                _load(name, source, Path(scratch))
+        return sys.modules[name]
+
+
+def _toolchain() -> list[object]:
+    return [
+        sys.version,
+        numba.__version__,
+        binding.get_process_triple(),
+        numba.config.CPU_NAME or binding.get_host_cpu_name(),
+        numba.config.CPU_FEATURES,
+        binding.get_host_cpu_features().flatten(),
+        numba.config.ENABLE_AVX,
+        numba.config.BOUNDSCHECK,
+    ]
+
+
+def _load(name: str, source: str, folder: Path) -> None:
+    entry = cache_folder() / f"{name}.zip"
+    file, compiled = folder / f"{name}.py", folder / "__pycache__"
+    file.write_text(source, encoding="utf-8")
+    os.utime(file, (1e9, 1e9))  # numba may stamp its cache with the source's time
+    compiled.mkdir()
+    stored = _read(entry)
+    for member, data in stored.items():
+        (compiled / member).write_bytes(data)
+    _import(name, file)
+    current = {path.name: path.read_bytes() for path in compiled.glob("*.nb[ic]")}
+    if current != stored:
+        buffer = io.BytesIO()
+        with zipfile.ZipFile(buffer, "w") as archive:
+            for member, data in current.items():
+                archive.writestr(member, data)
+        with suppress(InputError):
+            write_bytes(entry, buffer.getvalue())
+
+
+def _read(entry: Path) -> dict[str, bytes]:
+    try:
+        with zipfile.ZipFile(entry) as archive:
+            return {Path(member).name: archive.read(member) for member in archive.namelist()}
+    except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error):
+        return {}
+
+
+def _import(name: str, file: Path) -> None:
+    spec = importlib.util.spec_from_file_location(name, file)
+    assert spec and spec.loader
+    sys.modules[name] = module = importlib.util.module_from_spec(spec)
+    shared, numba.config.CACHE_DIR = numba.config.CACHE_DIR, ""
+    try:
+        spec.loader.exec_module(module)
+    except BaseException:
+        del sys.modules[name]
+        raise
+    finally:
+        numba.config.CACHE_DIR = shared
