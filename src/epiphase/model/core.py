@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike, NDArray
+from sympy.codegen.rewriting import expm1_opt, log1p_opt, optimize
 
 from epiphase.files.document import Document
 from epiphase.model.schema import Prediction
 
 Array = NDArray[np.float64]
+Index = NDArray[np.intp]
 Values = Mapping[str, Array]
 """One entry for each cell under every parameter, NOISE, and every compartment (its start)."""
 
@@ -131,6 +133,22 @@ class Model:
         return dict(zip(self.compartments, starts, strict=True)) | values
 
 
+def take(values: Values, cells: Index | slice) -> dict[str, Array]:
+    """Some of the cells."""
+    return {name: column[cells] for name, column in values.items()}
+
+
+def count_cells(values: Values) -> int:
+    return len(values[NOISE.name])
+
+
+def without_cancellation(expression: sp.Basic) -> sp.Basic:
+    """1 - exp(-x) and log(1 + x) in forms that stay accurate when x is 1e-100."""
+    if not (isinstance(expression, sp.Expr) and expression.has(sp.exp, sp.log)):
+        return expression
+    return optimize(expression, [expm1_opt, log1p_opt])
+
+
 def evaluate(expressions: Iterable[sp.Basic], values: Mapping[str, ArrayLike]) -> Array:
     """Expressions at named values, stacked along a first axis. Undefined results are NaN or inf.
 
@@ -155,7 +173,8 @@ def _compiled(expressions: tuple[sp.Basic, ...]) -> tuple[list[str], Callable[..
     for number in set().union(*(item.atoms(sp.Rational) for item in expressions)):
         if max(abs(number.p), number.q) > 2**53:  # NumPy cannot hold such an integer
             plain[number] = sp.Float(number, 17)
+    stable = [without_cancellation(item) for item in expressions]
     with sp.evaluate(False):
-        renamed = [item.xreplace(plain) for item in expressions]
+        renamed = [item.xreplace(plain) for item in stable]
     function = sp.lambdify(arguments, renamed, "numpy", docstring_limit=0)
     return [item.name for item in symbols], function

@@ -4,13 +4,17 @@ Limits are taken numerically, at fixed pseudo-random states, so no model can mak
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from fractions import Fraction
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
-from epiphase.model.core import NOISE, TIME, Array, Model, Values, evaluate
+from epiphase.model.core import TIME, Array, Index, Model, Values, count_cells, evaluate, take
 
 _SAMPLES = 200
 
@@ -32,13 +36,7 @@ def sample_states(model: Model, values: Values) -> dict[str, Array]:
 
 def generic_values(model: Model) -> dict[str, Array]:
     """One cell in which no term is switched off by a parameter that happens to be 0 or 1."""
-    terms = [term for flow in model.with_levers.flows for term in (flow.rate, *flow.noise.values())]
-    exponents = {
-        str(item)
-        for term in terms
-        for power in term.atoms(sp.Pow)
-        for item in power.exp.free_symbols
-    }
+    exponents = _exponents(model)
     random = np.random.default_rng(1)
     changes = {
         name: value if name in exponents else (value or 0.3) * random.uniform(0.8, 0.9)
@@ -46,6 +44,51 @@ def generic_values(model: Model) -> dict[str, Array]:
     }
     starts = model.values()
     return model.values(changes | {name: starts[name] for name in model.compartments})
+
+
+def cases(model: Model, values: Values) -> list[tuple[Model, Index]]:
+    """The cells, grouped by their exponents: I^p has other boundaries at p = 1/2 than at p = 1."""
+    names = _exponents(model)
+    if not names:
+        return [(model, np.arange(count_cells(values)))]
+    distinct, inverse = np.unique([values[name] for name in names], axis=1, return_inverse=True)
+    return [
+        (
+            replace(model, parameters=model.parameters | dict(zip(names, column, strict=True))),
+            np.flatnonzero(inverse.ravel() == index),
+        )
+        for index, column in enumerate(distinct.T)
+    ]
+
+
+def by_case(
+    work: Callable[[Model, Values], Mapping[str, NDArray[Any]]], model: Model, values: Values
+) -> dict[str, NDArray[Any]]:
+    """The columns that `work` gives for each case, in the order of the cells."""
+    groups = cases(model, values)
+    parts = [work(case, take(values, cells)) for case, cells in groups]
+    order = np.argsort(np.concatenate([cells for _, cells in groups]))
+    return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+
+
+def infection_orders(model: Model) -> list[float]:
+    """The vanishing order, in all infected together, of each term that changes one of them."""
+    samples = sample_states(model, generic_values(model))
+    return [
+        vanishing_order(term, model.infected, samples)
+        for flow in model.flows
+        if {flow.source, flow.target} & set(model.infected)
+        for term in (flow.rate, *flow.noise.values())
+    ]
+
+
+@lru_cache(maxsize=64)
+def has_linear_limit(model: Model) -> bool:
+    """Whether a small infection obeys a linear equation, so that it has a growth rate.
+
+    A power just above 1 fades too slowly for any float to show the limit.
+    """
+    return bool(model.infected) and all(k == 1 or k >= 1.1 for k in infection_orders(model))
 
 
 def vanishing_order(expression: sp.Expr, names: Iterable[str], samples: Values) -> float:
@@ -125,7 +168,7 @@ def depends_on_time(model: Model) -> bool:
 
 def period(model: Model, values: Values) -> Array:
     """Each cell's common period of the sines and cosines of t; NaN if t enters in another way."""
-    cells = len(values[NOISE.name])
+    cells = count_cells(values)
     waves = {
         wave
         for term in _terms(model)
@@ -138,6 +181,12 @@ def period(model: Model, values: Values) -> Array:
     speeds = np.abs(evaluate([wave.args[0].diff(TIME) for wave in waves], values))
     distinct, inverse = np.unique(speeds, axis=1, return_inverse=True)
     return np.array([_common_period(column) for column in distinct.T])[inverse.ravel()]
+
+
+def _exponents(model: Model) -> list[str]:
+    powers = {power for term in _terms(model.with_levers) for power in term.atoms(sp.Pow)}
+    names = {str(item) for power in powers for item in power.exp.free_symbols}
+    return sorted(names & set(model.parameters))
 
 
 def _terms(model: Model) -> list[sp.Expr]:

@@ -1,0 +1,56 @@
+"""The noise-free equation as plain numbers: its slopes, and where it comes to rest."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from epiphase.model.core import TIME, Array, Model, Values, evaluate
+
+_STEPS = 90
+
+
+def at_state(model: Model, values: Values, state: Array, time: float = 0.0) -> dict[str, Array]:
+    """The cells' values with `state`, indexed [compartment, ...], in place of their start."""
+    return {**values, TIME.name: np.array(time)} | dict(zip(model.compartments, state, strict=True))
+
+
+def slopes(model: Model, values: Values, state: Array, moving: Sequence[int]) -> Array:
+    """The drift's Jacobian among the `moving` compartments, [cell, row, column], to about 1e-6."""
+    drift = [model.drift[index] for index in moving]
+    here = evaluate(drift, at_state(model, values, state))
+    floor = 1e-6 * np.abs(state).sum(axis=0) + 1e-100
+    columns = []
+    for index in moving:
+        moved = state.copy()
+        moved[index] += 1e-7 * np.maximum(np.abs(state[index]), floor)
+        there = evaluate(drift, at_state(model, values, moved))
+        columns.append((there - here) / (moved[index] - state[index]))
+    return np.nan_to_num(np.transpose(columns, (2, 1, 0)), posinf=0, neginf=0)
+
+
+@np.errstate(all="ignore")
+def relax(model: Model, values: Values, start: Array) -> Array:
+    """Where the uninfected compartments settle from `start`, with time held at 0; else NaN.
+
+    Linearly implicit Euler steps of growing length, which keep a closed population's total.
+    """
+    moving = [i for i, name in enumerate(model.compartments) if name not in model.infected]
+    state = start.copy()
+    if not moving:
+        return state
+    drift = [model.drift[index] for index in moving]
+    for step in range(_STEPS):
+        jacobian = slopes(model, values, state, moving)
+        fastest = np.abs(jacobian).sum(axis=2).max(axis=1)
+        growing = np.einsum("cii->ci", jacobian).max(axis=1)
+        # A longer step would jump over a growing mode, or let rounding move a conserved total.
+        inverse = np.maximum(fastest * max(4 * 0.6**step, 1e-5), 2 * growing)
+        inverse = np.where(inverse > 0, inverse, 1.0)
+        change = evaluate(drift, at_state(model, values, state)).T[..., None]
+        try:
+            move = np.linalg.solve(inverse[:, None, None] * np.eye(len(moving)) - jacobian, change)
+        except np.linalg.LinAlgError:
+            return np.full_like(state, np.nan)
+        state[moving] += move[..., 0].T
+    settled = np.abs(move[..., 0]).max(axis=1) <= 1e-9 * np.abs(state).sum(axis=0)
+    return np.where(settled, state, np.nan)

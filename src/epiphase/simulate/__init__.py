@@ -1,0 +1,1 @@
+"""Measuring by simulation. Nothing here may use what theory derives."""

@@ -1,0 +1,143 @@
+"""Paths of several cells on shared noise. Only their present state is held."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from epiphase.model.core import Array, Values, count_cells
+from epiphase.model.policy import Policy
+from epiphase.simulate import layout as at
+from epiphase.simulate.kernel import Kernel, compiled_driver
+
+ROUGHNESS = 0.5
+
+
+@dataclass(frozen=True, order=True)
+class Stepping:
+    """Steps of base/2^level. All levels of one base follow the same Brownian paths."""
+
+    base: float
+    level: int = 0
+    roughness: float = ROUGHNESS
+
+    @property
+    def dt(self) -> float:
+        return self.base / 2**self.level
+
+    def halved(self, times: int = 1) -> "Stepping":
+        return Stepping(self.base, self.level + times, self.roughness / 2**times)
+
+
+class Ensemble:
+    """Arrays that come out are indexed [cell, path] or [cell, compartment, path]."""
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        values: Values,
+        paths: range,
+        seed: int,
+        stepping: Stepping,
+        extinction_level: Array | float = 0.0,
+        antithetic: bool = False,
+    ) -> None:
+        self.kernel, self.paths, self.stepping = kernel, paths, stepping
+        self._draws = (seed, paths.start, len(paths), int(antithetic))
+        self._step = 0
+        self._policy = (np.zeros((1, 1, 1, 1)), np.zeros((3, 2)))
+        scheme = kernel.scheme
+        self._names = scheme.model.compartments
+        self._infected = [self._names.index(name) for name in scheme.model.infected]
+        blocks = (count_cells(values), -(-len(paths) // at.LANES))
+        self._work = _aligned((*blocks, scheme.header + scheme.rows * at.STRIDE))
+        self._rows = self._work[..., scheme.header :].reshape(*blocks, scheme.rows, at.STRIDE)
+        start = np.stack([values[name] for name in self._names], axis=1)
+        self._start_size = np.abs(start).sum(axis=1)
+        self._rows[:, :, at.STATE : at.STATE + len(self._names)] = start[:, None, :, None]
+        seeded = start[:, self._infected].sum(axis=1)
+        header = {
+            at.ROUGHNESS: stepping.roughness,
+            at.EXTINCTION_LEVEL: extinction_level,
+            at.NEGLIGIBLE: np.maximum(1e-3 * seeded, 2.0**-100),
+            at.FAILURE_TIME: math.nan,
+        } | {at.PARAMETERS + i: values[name] for i, name in enumerate(scheme.parameters)}
+        for slot, value in header.items():
+            self._work[..., slot] = np.reshape(value, (-1, 1))
+
+    def make_infinitesimal(self) -> None:
+        """Shrink the infection until no growth can make it feed back."""
+        for index in self._infected:
+            self._rows[:, :, at.STATE + index] *= 2.0**-300
+        self._rows[:, :, at.SCALE] = -at.SHIFT * 2.0**40
+        self._work[..., at.NEGLIGIBLE] = math.inf
+
+    def follow(self, policy: Policy, horizon: float) -> None:
+        box = np.array([(0, horizon), *zip(policy.low, policy.high, strict=True)], float)
+        self._policy = (np.ascontiguousarray(policy.table, float), box)
+
+    def advance(self, base_steps: int) -> None:
+        """Run until this many base steps have passed since the start."""
+        scheme, stop = self.kernel.scheme, int(base_steps) << self.stepping.level
+        if stop <= self._step:
+            return
+        sizes = (len(self._names), scheme.carried, len(scheme.model.wieners), len(scheme.levers))
+        compiled_driver()(
+            self.kernel.addresses,
+            self._work,
+            (scheme.header, *sizes),
+            self._draws,
+            self.stepping.base,
+            (self.stepping.level, self._step, stop),
+            self._policy,
+        )
+        self._step = stop
+
+    def _read(self, first: int, count: int) -> Array:
+        lanes = self._rows[:, :, first : first + count, : at.LANES].transpose(0, 2, 1, 3)
+        cells, rows, blocks, _ = lanes.shape
+        return lanes.copy().reshape(cells, rows, blocks * at.LANES)[..., : len(self.paths)]
+
+    def row(self, row: int) -> Array:
+        return self._read(row, 1)[:, 0]
+
+    def state(self) -> Array:
+        state = self._read(at.STATE, len(self._names))
+        if (scale := self.row(at.SCALE)).any():
+            power = np.maximum(scale, -2000).astype(np.int32)
+            for index in self._infected:
+                state[:, index] = np.ldexp(state[:, index], power)
+        return state
+
+    def log_infected(self, infinitesimal: bool = False) -> Array:
+        """ln of the infected total; up to a constant after `make_infinitesimal`."""
+        total = sum((np.abs(self.row(at.STATE + i)) for i in self._infected), np.zeros(1))
+        scale = self.row(at.SCALE) + infinitesimal * at.SHIFT * 2.0**40
+        with np.errstate(divide="ignore"):
+            return np.log(total) + scale * math.log(2)
+
+    def went_negative(self) -> Array:
+        watched = [self._names.index(name) for name in self.kernel.scheme.lowest]
+        crossed = np.zeros((len(self._work), len(self._names), len(self.paths)))
+        crossed[:, watched] = self._read(at.STATE + len(self._names), len(watched)) < 0
+        return crossed
+
+    def failures(self) -> list[str]:
+        """For each cell, why its paths could not be followed; empty if they could."""
+        times = np.fmin.reduce(self._work[..., at.FAILURE_TIME], axis=1)
+        grown = self._work[..., at.FAILURE_SIZE].max(axis=1) > 1e3 * self._start_size
+        reasons = {
+            True: "a path blew up near t = {:.4g}",
+            False: "no step is short enough near t = {:.4g}: a rate is undefined or too fast",
+        }
+        return [
+            "" if math.isnan(time) else reasons[bool(large)].format(time)
+            for time, large in zip(times, grown, strict=True)
+        ]
+
+
+def _aligned(shape: tuple[int, ...]) -> Array:
+    """Zeros that start on a cache line."""
+    buffer = np.zeros(math.prod(shape) + 8)
+    skip = -buffer.ctypes.data % 64 // 8
+    return buffer[skip : skip + math.prod(shape)].reshape(shape)

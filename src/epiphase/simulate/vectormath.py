@@ -1,0 +1,78 @@
+"""Elementary functions in plain arithmetic. A call to the C library would stop vectorisation."""
+
+from typing import Any
+
+import numpy as np
+from numba import njit, types
+from numba.extending import intrinsic
+
+# Fused multiply-add only: reassociation would break the rounding tricks, and NaN must survive.
+OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
+inlined = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
+
+LN2 = 0.6931471805599453
+_ROUND = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+U = np.uint64
+
+
+def _bitcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
+
+
+@intrinsic
+def to_bits(_context: Any, _number: Any) -> Any:
+    return types.uint64(types.float64), _bitcast
+
+
+@intrinsic
+def from_bits(_context: Any, _bits: Any) -> Any:
+    return types.float64(types.uint64), _bitcast
+
+
+@inlined
+def exp(x: float) -> float:
+    """e^x for |x| < 700, with a relative error below 7e-8, and exactly 1 at 0."""
+    shifted = x * (1 / LN2) + _ROUND
+    r = x - (shifted - _ROUND) * LN2
+    r2 = r * r
+    high = 0.041666554662050534 + r * 0.008363173074513711 + r2 * 0.001392617611993558
+    power = 1.0 + r + r2 * (0.5 + r * 0.1666657702559799 + r2 * high)
+    return power * from_bits((to_bits(shifted) + U(1023)) << U(52))
+
+
+@inlined
+def exprel(x: float) -> float:
+    """(e^x - 1)/x for |x| <= 1, with an error below 2e-7."""
+    x2 = x * x
+    high = 0.0013886447740821483 + x * 0.00020329041909457663 + x2 * 2.528843489939624e-05
+    middle = 0.04166669720983583 + x * 0.008330886168859982 + x2 * high
+    return 1.0 + x * (0.5 + x * 0.16666697290860036 + x2 * middle)
+
+
+@inlined
+def log(x: float) -> float:
+    """ln x for a positive normal float, with an error below 1e-9."""
+    exponent = (to_bits(x) + U(0x3FF0000000000000 - 0x3FE6A09E667F3BCD)) >> U(52)
+    mantissa = from_bits(to_bits(x) - ((exponent - U(1023)) << U(52)))  # within sqrt(2) of 1
+    s = (mantissa - 1.0) / (mantissa + 1.0)
+    z = s * s
+    whole = from_bits(exponent | U(0x4330000000000000)) - (2.0**52 + 1023)
+    return whole * LN2 + s * (2 + z * (2 / 3 + z * (2 / 5 + z * (2 / 7 + z * (2 / 9)))))
+
+
+@inlined
+def cos_sin(x: float) -> tuple[float, float]:
+    """For |x| <= pi/4, with errors below 3e-8."""
+    z = x * x
+    cosine = 1 + z * (-1 / 2 + z * (1 / 24 + z * (-1 / 720 + z * (1 / 40320))))
+    return cosine, x + x * z * (-1 / 6 + z * (1 / 120 + z * (-1 / 5040 + z * (1 / 362880))))
+
+
+@inlined
+def larger(a: float, b: float) -> float:
+    return a if a > b else b
+
+
+@inlined
+def smaller(a: float, b: float) -> float:
+    return a if a < b else b
