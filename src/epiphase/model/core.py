@@ -124,6 +124,10 @@ class Model:
         """The same model with the levers left in its flows, drift and diffusion."""
         return replace(self, flows=self.control.flows) if self.control else self
 
+    @cached_property
+    def without_noise(self) -> "Model":
+        return replace(self, flows=tuple(replace(flow, noise={}) for flow in self.flows))
+
     def values(self, changes: Mapping[str, ArrayLike] | None = None) -> dict[str, Array]:
         """The Values of the cells that `changes` describes; one cell if it is empty."""
         given = {**self.parameters, NOISE.name: 1.0, **(changes or {})}
@@ -140,6 +144,17 @@ def take(values: Values, cells: Index | slice) -> dict[str, Array]:
 
 def count_cells(values: Values) -> int:
     return len(values[NOISE.name])
+
+
+def distinct(values: Values, names: Iterable[str]) -> tuple[dict[str, Array], Index]:
+    """One cell for each combination of these values, and each cell's place among those."""
+    first, place = np.zeros(1, np.intp), np.zeros(count_cells(values), np.intp)
+    for name in names:
+        if (values[name] != values[name][0]).any():
+            levels, codes = np.unique(values[name], return_inverse=True)
+            keys = place * len(levels) + codes
+            _, first, place = np.unique(keys, return_index=True, return_inverse=True)
+    return take(values, first), place
 
 
 def without_cancellation(expression: sp.Basic) -> sp.Basic:

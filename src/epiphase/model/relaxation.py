@@ -3,41 +3,44 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epiphase.model.core import TIME, Array, Model, Values, evaluate
 
-_STEPS = 90
+_STEPS = 60
 
 
-def at_state(model: Model, values: Values, state: Array, time: float = 0.0) -> dict[str, Array]:
+def at_state(
+    model: Model, values: Values, state: Array, time: Array | float = 0.0
+) -> dict[str, Array]:
     """The cells' values with `state`, indexed [compartment, ...], in place of their start."""
     return {**values, TIME.name: np.array(time)} | dict(zip(model.compartments, state, strict=True))
 
 
-def slopes(model: Model, values: Values, state: Array, moving: Sequence[int]) -> Array:
+def slopes(model: Model, values: Values, state: Array, moving: Sequence[int], time: Array | float = 0.0) -> Array:
     """The drift's Jacobian among the `moving` compartments, [cell, row, column], to about 1e-6."""
     drift = [model.drift[index] for index in moving]
-    here = evaluate(drift, at_state(model, values, state))
+    here = evaluate(drift, at_state(model, values, state, time))
     floor = 1e-6 * np.abs(state).sum(axis=0) + 1e-100
     columns = []
     for index in moving:
         moved = state.copy()
         moved[index] += 1e-7 * np.maximum(np.abs(state[index]), floor)
-        there = evaluate(drift, at_state(model, values, moved))
+        there = evaluate(drift, at_state(model, values, moved, time))
         columns.append((there - here) / (moved[index] - state[index]))
     return np.nan_to_num(np.transpose(columns, (2, 1, 0)), posinf=0, neginf=0)
 
 
 @np.errstate(all="ignore")
-def relax(model: Model, values: Values, start: Array) -> Array:
-    """Where the uninfected compartments settle from `start`, with time held at 0; else NaN.
+def relax(model: Model, values: Values, start: Array) -> tuple[Array, NDArray[np.bool_]]:
+    """Where the uninfected compartments go from `start`, with time held at 0, and if they settle.
 
     Linearly implicit Euler steps of growing length, which keep a closed population's total.
     """
     moving = [i for i, name in enumerate(model.compartments) if name not in model.infected]
     state = start.copy()
     if not moving:
-        return state
+        return state, np.ones(state.shape[1], bool)
     drift = [model.drift[index] for index in moving]
     for step in range(_STEPS):
         jacobian = slopes(model, values, state, moving)
@@ -46,11 +49,16 @@ def relax(model: Model, values: Values, start: Array) -> Array:
         # A longer step would jump over a growing mode, or let rounding move a conserved total.
         inverse = np.maximum(fastest * max(4 * 0.6**step, 1e-5), 2 * growing)
         inverse = np.where(inverse > 0, inverse, 1.0)
-        change = evaluate(drift, at_state(model, values, state)).T[..., None]
-        try:
-            move = np.linalg.solve(inverse[:, None, None] * np.eye(len(moving)) - jacobian, change)
-        except np.linalg.LinAlgError:
-            return np.full_like(state, np.nan)
-        state[moving] += move[..., 0].T
-    settled = np.abs(move[..., 0]).max(axis=1) <= 1e-9 * np.abs(state).sum(axis=0)
-    return np.where(settled, state, np.nan)
+        change = evaluate(drift, at_state(model, values, state)).T
+        move = solve_each(inverse[:, None, None] * np.eye(len(moving)) - jacobian, change)
+        state[moving] += move.T
+    return state, np.abs(move).max(axis=1) <= 1e-7 * np.abs(state).sum(axis=0)
+
+
+def solve_each(matrices: Array, right: Array) -> Array:
+    """Solve matrices[cell] x = right[cell]; NaN in a cell whose matrix is singular."""
+    usable = np.isfinite(matrices).all(axis=(1, 2))
+    usable[usable] = np.linalg.slogdet(matrices[usable])[0] != 0
+    solution = np.full(right.shape, np.nan)
+    solution[usable] = np.linalg.solve(matrices[usable], right[usable, :, None])[..., 0]
+    return solution

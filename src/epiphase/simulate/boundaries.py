@@ -34,6 +34,10 @@ class Boundaries:
     absorbing: bool
     """The infection can end at a finite time, and then stays away."""
 
+    @property
+    def touches_zero(self) -> bool:
+        return self.absorbing or bool(self.reachable)
+
 
 @lru_cache(maxsize=64)
 def find_boundaries(model: Model) -> Boundaries:

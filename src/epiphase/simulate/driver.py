@@ -1,7 +1,8 @@
 """The time loop, the same for all models. It calls a model's generated step by its address.
 
-A run over [a, b] is Strang splitting, staggered: half a drift step, then noise and drift in turn,
-the last drift step halved. A lane whose step is rejected takes two half steps instead, on the
+A run is Strang splitting, staggered: half a drift step, then noise and drift in turn, the last
+drift step halved. Where zero can be reached nothing is staggered, because a half step of drift
+alone would carry a small infection out of danger. A lane whose step is rejected takes two half steps instead, on the
 same Brownian path, and so on down. Itô; weak order 1, strong order 1/2, order 2 without noise.
 """
 
@@ -21,7 +22,7 @@ from epiphase.simulate.vectormath import OPTIONS
 
 DEPTH = 44  # halvings of one step before the path counts as failed
 ROUGH_DEPTH = 10  # halvings for accuracy alone
-TILE = 16  # steps of noise drawn at once, and used by all cells
+TILE = 8  # steps of noise drawn at once, and used by all cells
 # A block may take this many substeps, and this many more for each step, before it fails.
 _BUDGET, _BUDGET_PER_STEP = 3e6, 2000
 
@@ -161,13 +162,13 @@ def advance(
     shape: Shape,
     draws: tuple[int, int, int, int],
     base: float,
-    steps: tuple[int, int, int],
+    steps: tuple[int, int, int, int, int],
     policy: tuple[Array, Array],
 ) -> None:
-    """Take work[cell, block] from one multiple of the step, base/2^level, to a later one."""
+    """Take work[cell, block] through steps of base/2^level. Step -1 is the opening half step."""
     step, locate = functions
     seed, first_path, paths, mirrored = draws
-    level, start, stop = steps
+    level, start, stop, staggered, closing = steps
     h, antithetic, wieners = base / (1 << level), mirrored != 0, shape[3]
     tree, tree_keys = np.zeros((level + 1, wieners, LANES)), np.zeros(level + 1, np.uint64)
     tile, tile_keys = np.zeros((TILE, wieners, LANES)), np.zeros(TILE, np.uint64)
@@ -179,18 +180,17 @@ def advance(
     )
     for block in range(work.shape[1]):
         path, lanes = first_path + block * LANES, min(LANES, paths - block * LANES)
-        # Step start - 1 stands for the opening half step, which has no noise.
-        for first in range(start - 1, stop, TILE):
+        for first in range(start, stop, TILE):
             last = min(first + TILE, stop)
             for k in range(first, last):
-                if k >= start:
-                    fresh = k == start
+                if k >= 0:
+                    fresh = k == max(start, 0)
                     walk(tree, tree_keys, np.uint64(seed), base, k, fresh, path, lanes, antithetic)
                 tile_keys[k - first] = tree_keys[level]
                 for wiener in range(wieners):
                     for lane in range(LANES):
                         drawn = tree[level, wiener, lane]
-                        tile[k - first, wiener, lane] = drawn if k >= start else 0.0
+                        tile[k - first, wiener, lane] = drawn if k >= 0 else 0.0
             for cell in range(work.shape[0]):
                 own = work[cell, block]
                 if block and not math.isnan(work[cell, block - 1, at.FAILURE_TIME]):
@@ -198,9 +198,9 @@ def advance(
                 for k in range(first, last):
                     if not math.isnan(own[at.FAILURE_TIME]):
                         break
-                    own[at.NOISE_STEP] = h if k >= start else 0.0
-                    own[at.DRIFT_STEP] = h if start <= k < stop - 1 else h / 2
-                    own[at.CLOCK] = (k + 0.5) * h if k >= start else start * h
+                    own[at.NOISE_STEP] = h if k >= 0 else 0.0
+                    own[at.DRIFT_STEP] = h if 0 <= k < stop - staggered * closing else h / 2
+                    own[at.CLOCK] = (k + staggered / 2) * h if k >= 0 else 0.0
                     noise, key = tile[k - first], tile_keys[k - first]
                     if shape[4]:
                         _call(locate, own, noise, lanes)

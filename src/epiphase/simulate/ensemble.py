@@ -44,7 +44,9 @@ class Ensemble:
     ) -> None:
         self.kernel, self.paths, self.stepping = kernel, paths, stepping
         self._draws = (seed, paths.start, len(paths), int(antithetic))
-        self._step = 0
+        self._staggered = int(not kernel.scheme.edges.touches_zero)
+        self._step = -self._staggered
+        self._ahead: Array | None = None
         self._policy = (np.zeros((1, 1, 1, 1)), np.zeros((3, 2)))
         scheme = kernel.scheme
         self._names = scheme.model.compartments
@@ -52,6 +54,7 @@ class Ensemble:
         blocks = (count_cells(values), -(-len(paths) // at.LANES))
         self._work = _aligned((*blocks, scheme.header + scheme.rows * at.STRIDE))
         self._rows = self._work[..., scheme.header :].reshape(*blocks, scheme.rows, at.STRIDE)
+        self._carried = scheme.header + scheme.carried * at.STRIDE
         start = np.stack([values[name] for name in self._names], axis=1)
         self._start_size = np.abs(start).sum(axis=1)
         self._rows[:, :, at.STATE : at.STATE + len(self._names)] = start[:, None, :, None]
@@ -77,21 +80,35 @@ class Ensemble:
         self._policy = (np.ascontiguousarray(policy.table, float), box)
 
     def advance(self, base_steps: int) -> None:
-        """Run until this many base steps have passed since the start."""
-        scheme, stop = self.kernel.scheme, int(base_steps) << self.stepping.level
-        if stop <= self._step:
+        """Run until this many base steps have passed since the start.
+
+        The closing half step is taken on a copy, so looking at the paths does not change them.
+        """
+        last = (int(base_steps) << self.stepping.level) - 1
+        if last < 0:
             return
+        if self._ahead is None:
+            self._ahead = _aligned(self._work.shape)
+            self._ahead[...] = self._work
+        failure = slice(at.FAILURE_TIME, at.FAILURE_SIZE + 1)
+        self._ahead[..., failure] = self._work[..., failure]
+        self._run(self._ahead, self._step, last, closing=False)
+        self._work[..., : self._carried] = self._ahead[..., : self._carried]
+        self._run(self._work, last, last + 1, closing=True)
+        self._step = last
+
+    def _run(self, work: Array, start: int, stop: int, closing: bool) -> None:
+        scheme = self.kernel.scheme
         sizes = (len(self._names), scheme.carried, len(scheme.model.wieners), len(scheme.levers))
         compiled_driver()(
             self.kernel.addresses,
-            self._work,
+            work,
             (scheme.header, *sizes),
             self._draws,
             self.stepping.base,
-            (self.stepping.level, self._step, stop),
+            (self.stepping.level, start, stop, self._staggered, int(closing)),
             self._policy,
         )
-        self._step = stop
 
     def _read(self, first: int, count: int) -> Array:
         lanes = self._rows[:, :, first : first + count, : at.LANES].transpose(0, 2, 1, 3)
@@ -117,6 +134,7 @@ class Ensemble:
             return np.log(total) + scale * math.log(2)
 
     def went_negative(self) -> Array:
+        """1 where a compartment has been below zero; one that ends at zero has not."""
         watched = [self._names.index(name) for name in self.kernel.scheme.lowest]
         crossed = np.zeros((len(self._work), len(self._names), len(self.paths)))
         crossed[:, watched] = self._read(at.STATE + len(self._names), len(watched)) < 0

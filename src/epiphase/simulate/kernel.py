@@ -28,7 +28,7 @@ from epiphase.simulate import driver
 
 
 @njit(
-    "void(UniTuple(i8, 2), f8[:, :, ::1], UniTuple(i8, 5), UniTuple(i8, 4), f8, UniTuple(i8, 3),"
+    "void(UniTuple(i8, 2), f8[:, :, ::1], UniTuple(i8, 5), UniTuple(i8, 4), f8, UniTuple(i8, 5),"
     " Tuple((f8[:, :, :, ::1], f8[:, ::1])))",
     cache=True,
     nogil=True,

@@ -19,3 +19,17 @@ flows:
   - {from: S, rate: mu*S}
   - {from: I, rate: (mu + epsilon)*I}
   - {from: R, rate: mu*R}
+claims:
+  theorem_4_1:
+    when: threshold > 1
+    predicts: persistence
+    where:
+      threshold: beta/((beta/k + mu + sigma1^2/(2*k^2))*(D + alpha/omega + sigma2^2/(2*omega^2)))
+  theorem_5_1:
+    when: beta*K/D + (p - 1)*(sigma1^2*K^2 + sigma2^2/omega^2)/(2*D) < 1
+    predicts: moment_decay
+    p: 2
+  theorem_5_2: {when: sigma1^2 > beta^2/(2*mu), predicts: exponential_extinction}
+  theorem_5_3:
+    when: beta^2/(2*sigma1^2) + alpha^2/(2*sigma2^2) < D
+    predicts: exponential_extinction

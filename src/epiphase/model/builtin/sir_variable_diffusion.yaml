@@ -25,3 +25,20 @@ flows:
 control:
   levers: {u: [0, u_max]}
   cost: S + I + c*u^2/2
+claims:
+  theorem_4_1: {when: R0 <= 1, predicts: extinction}
+  theorem_4_2:
+    when: R0 > 1 and phi >= 0 and xi >= 0
+    predicts: endemic_stability
+    assumes: [F1, F2]
+    where:  # section 7, with b = 1
+      a: S2/2
+      phi: beta*K + beta*S2 + mu - a*beta - sigma1^2*(a*I2 + K^2)/(2*K^4)
+      xi: beta*S2 - a*beta - sigma2^2*a*I2/(2*K^4)
+  theorem_5_3:
+    when: R0 <= 1 and (p - 1)*sigma^2/2 < 2*(mu + alpha + r) - beta*K
+    predicts: moment_decay
+    p: 2
+    assumes: [F1, F2]
+    where:
+      sigma: sqrt(sigma1^2*(K - S2)^2 + sigma2^2*(K - I2)^2)/K^2

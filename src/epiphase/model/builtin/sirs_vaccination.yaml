@@ -17,3 +17,20 @@ flows:
   - {from: I, to: R, rate: (r + m*p*d)*I}
   - {from: S, to: R, rate: m*b*S}
   - {from: R, to: S, rate: (b*(1 - m) + gamma)*R}
+claims:
+  theorem_4_1:
+    when: threshold < 1 and k*sigma^2 < min(beta*l^2, 4*(b + gamma)*l^2)
+    predicts: exponential_extinction
+    where:
+      k: 1
+      l: 1 + alpha1 + alpha2 + alpha3
+      threshold: (beta - k*sigma^2/(2*l))/(p*d + r)
+  endemic_bound:
+    when: R0 > 1
+    predicts: time_average
+    average: (S - S_star)^2 + (I - I_star)^2
+    bound: a*I_star*sigma^2/theta
+    where:  # section 5
+      loss: p*d + r - (1 - m)*(p*d - b)
+      a: 2*(b + loss)*(1 + alpha1*S_star + alpha2*I_star + alpha3*S_star*I_star)/beta
+      theta: 2*min(b + gamma, gamma + loss)

@@ -21,3 +21,20 @@ flows:
   - {from: S, rate: mu*S}
   - {from: I, rate: (mu + alpha)*I}
   - {from: R, rate: mu*R}
+claims:
+  theorem_4_1: {when: alpha*mu >= Lambda*beta, predicts: extinction}
+  theorem_4_2:
+    when: R0 > 1 and phi >= 0 and xi >= 0
+    predicts: endemic_stability
+    assumes: [F1, F2]
+    where: &section_6
+      a: mu/gamma
+      b: (alpha + 2*mu)/beta + 2*a*S2
+      c: (alpha + 2*mu)/(2*k)
+      phi: mu + 2*a*mu - sigma1^2*(2*a*K^2 + b*I2)/(2*K^4)
+      xi: alpha + mu - sigma2^2*(b*I2 + 2*c*K^2)/(2*K^4)
+  theorem_5_1:
+    when: R0 > 1 and phi > 0 and xi > 0
+    predicts: persistence
+    assumes: [F1, F2]
+    where: *section_6

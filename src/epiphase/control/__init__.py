@@ -1,0 +1,1 @@
+"""Optimal control: schedules for the noise-free equation, and feedback under noise."""

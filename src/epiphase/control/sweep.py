@@ -1,0 +1,92 @@
+"""The forward-backward sweep, with each update damped until the cost falls.
+
+A fixed damping can oscillate or diverge. This one cannot, but like any sweep it stops in the
+local minimum nearest its start, so it is run from several.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from epiphase.control.problem import Problem
+from epiphase.control.schedule import CONVERGED, Schedule, first_guesses, replay
+from epiphase.model.core import Array
+
+_STEPS = (256, 512, 1024, 2048, 4096, 8192, 16384)
+_SWEEPS = 400
+
+
+def sweep(problem: Problem, tolerance: float) -> Schedule:
+    found = [_refine(problem, guess, tolerance) for guess in first_guesses(problem)]
+    return min(found, key=lambda schedule: (schedule.status != CONVERGED, schedule.cost))
+
+
+def _refine(problem: Problem, schedule: Schedule, tolerance: float) -> Schedule:
+    error, before, stalls = math.inf, math.nan, 0
+    for steps in _STEPS:
+        times = np.linspace(0, problem.horizon, 2 * steps + 1)
+        if math.isinf(problem.simulate(times, schedule.levers(times))[1]):
+            continue  # too stiff for this step
+        schedule = _descend(problem, times, schedule.levers(times), tolerance)
+        allowed = tolerance * abs(schedule.cost)
+        error, before = schedule.error + abs(schedule.cost - before), schedule.cost
+        if error <= allowed:
+            cost = replay(problem, schedule, tolerance / 10)[2]
+            error = float(np.maximum(error, abs(cost - schedule.cost)))
+            if error <= allowed:
+                return replace(schedule, cost=cost, error=error)
+        stalls += not schedule.error <= allowed
+        if stalls > 3:
+            break
+    status = f"unconverged: the cost, about {schedule.cost:.7g}, is uncertain by {error:.1g}"
+    return replace(schedule, error=error, status=status)
+
+
+@np.errstate(all="ignore")
+def _descend(problem: Problem, times: Array, levers: Array, tolerance: float) -> Schedule:
+    """Its error is the fall in cost that the control law still promises."""
+    path, cost = problem.simulate(times, levers)
+    damping, last = 1.0, None
+    for _ in range(_SWEEPS):
+        y, costate = _adjoint(problem, times, levers, path)
+        best, fall = problem.best_levers(y, costate, levers, times)
+        promised, move = fall.mean() * problem.horizon, best - levers
+        if not promised > 1e-4 * tolerance * abs(cost):
+            break
+        if last is not None:  # Aitken's estimate of the best damping
+            change = move - last
+            estimate = -damping * (last * change).sum() / (change**2).sum()
+            damping = min(estimate if estimate > 0 else 2 * damping, 1.0)
+        while damping > 1e-7:
+            trial = problem.simulate(times, levers + damping * move)
+            if trial[1] < cost:
+                break
+            damping /= 2
+        else:
+            break
+        levers, (path, cost), last = levers + damping * move, trial, move
+
+    def through(rows: Array) -> Callable[[Array], Array]:
+        return lambda at: np.array([np.interp(at, times, row) for row in rows])
+
+    return Schedule(times[::2], through(levers), through(costate), cost, promised)
+
+
+def _adjoint(problem: Problem, times: Array, levers: Array, path: Array) -> tuple[Array, Array]:
+    """The coordinates and their costates at all the times."""
+    dynamics, h = problem.dynamics, times[2]
+    y = _with_middles(path, problem.each(dynamics.rates, path, levers[:, ::2], times[::2])[0], h)
+    ending = problem.each(dynamics.ending, path[:, -1:], times[-1:])[1][:, 0]
+    given = np.vstack([levers, y])[:, ::-1]
+    costate = problem.march(dynamics.backward, ending, times[::-1], given)[:, ::-1]
+    slope = problem.each(dynamics.adjoint, path, costate, levers[:, ::2], times[::2])[0]
+    return y, _with_middles(costate, slope, h)
+
+
+def _with_middles(values: Array, slopes: Array, h: float) -> Array:
+    """By cubic Hermite interpolation."""
+    full = np.repeat(values, 2, axis=1)[:, :-1]
+    full[:, 1::2] = (values[:, 1:] + values[:, :-1]) / 2 - h / 8 * np.diff(slopes)
+    return full

@@ -1,0 +1,110 @@
+"""The measured growth rate: the slope of ln(infected) for an infection too small to feed back.
+
+Paths start where the disease-free population comes to rest, in mirrored pairs. The first fifth of
+the run is left out. The standard error joins four parts: sampling, the step (against half of it),
+what is left of the transient (one half of the window against the other), and rounding.
+"""
+
+from functools import reduce
+from operator import add
+
+import numpy as np
+
+from epiphase.model.core import Array, Index, Model, Values, count_cells, take
+from epiphase.model.structure import depends_on_time
+from epiphase.simulate.ensemble import Ensemble, Stepping
+from epiphase.simulate.kernel import Kernel
+from epiphase.simulate.scales import Scales, level_for
+from epiphase.simulate.settings import BASE_STEPS, Settings, groups, in_threads, spans
+from epiphase.simulate.statistics import Sample
+
+_PILOT = range(32)
+_REFINEMENTS = 3
+_ROUNDING = 5e-7  # of the kernel's polynomials, relative to the rates
+_MARKS = (BASE_STEPS // 5, 3 * BASE_STEPS // 5, BASE_STEPS)
+
+
+def probe_values(kernel: Kernel, values: Values, scales: Scales) -> dict[str, Array]:
+    """The cells at rest, with every infected compartment seeded alike."""
+    model = kernel.scheme.model
+    size = np.abs(scales.rest).sum(axis=0)
+    rest = dict(zip(model.compartments, scales.rest, strict=True))
+    return {**values, **rest} | dict.fromkeys(model.infected, np.where(size > 0, size, 1.0))
+
+
+def probe_steps(model: Model, scales: Scales, horizon: float) -> list[Stepping]:
+    """Over the horizon; longer if the infection must find its mix, and in whole periods."""
+    length = np.full(len(scales.period), horizon)
+    periodic = np.isfinite(scales.period)
+    settles = periodic | (not depends_on_time(model))
+    slow = settles & (scales.several | (scales.healthy_noise > 0)) & (scales.rest_rate > 0)
+    length[slow] *= 2 ** np.clip(np.ceil(np.log2(200 / (horizon * scales.rest_rate[slow]))), 0, 12)
+    unit = 5 * scales.period[periodic]
+    length[periodic] = unit * np.ceil(length[periodic] / unit)
+    base = length / BASE_STEPS
+    return list(map(Stepping, base.tolist(), level_for(base, scales.probe_speed)))
+
+
+def measure_growth(
+    kernel: Kernel, values: Values, scales: Scales, settings: Settings
+) -> dict[str, Array]:
+    count = count_cells(values)
+    rate, sampling, step, transient = np.full((4, count), np.nan)
+    if not kernel.scheme.edges.linear:
+        return {"growth_rate": rate, "growth_rate_se": sampling}
+    values = probe_values(kernel, values, scales)
+    steppings = probe_steps(kernel.scheme.model, scales, settings.horizon)
+    size = scales.rest_rate + scales.rest_noise + 1 / settings.horizon
+    rounding = _ROUNDING * size
+    paths = max(128, settings.paths + settings.paths % 2)
+
+    def record(cells: Index, sample: Sample) -> None:
+        rate[cells], sampling[cells] = sample.mean[:, 0], sample.se[:, 0]
+        transient[cells] = np.maximum(np.abs(sample.mean[:, 1]) - 2 * sample.se[:, 1], 0)
+
+    def pilot(task: tuple[Stepping, Index]) -> list[Array]:
+        cells = take(values, task[1])
+        return [_slopes(kernel, cells, s, _PILOT, settings.seed) for s in (task[0], task[0].halved())]
+
+    pending = np.arange(count)
+    for remaining in reversed(range(_REFINEMENTS + 1)):
+        tasks = list(groups(steppings, pending))
+        pilots = in_threads(pilot, tasks, settings.threads)
+        for (_, cells), (coarse, fine) in zip(tasks, pilots, strict=True):
+            record(cells, Sample.of(coarse))
+            change = Sample.of(coarse[:, 0] - fine[:, 0])
+            step[cells] = 2 * np.abs(change.mean) + change.se  # twice, for weak order 1
+        enough = np.maximum(sampling * np.sqrt(len(_PILOT) / paths), 3e-5 * size)
+        pending = pending[step[pending] > enough[pending]]
+        for cell in pending if remaining else ():
+            steppings[cell] = steppings[cell].halved()
+
+    # Where mirrored paths cancel all the noise, more of them would add nothing.
+    for stepping, cells in groups(steppings, np.flatnonzero(sampling > rounding)):
+        some = take(values, cells)
+
+        def run(span: range, some: Values = some, stepping: Stepping = stepping) -> Sample:
+            return Sample.of(_slopes(kernel, some, stepping, span, settings.seed))
+
+        record(cells, reduce(add, in_threads(run, spans(paths), settings.threads)))
+    error = np.sqrt(sampling**2 + step**2 + transient**2 + rounding**2)
+    known = np.isfinite(rate + error)
+    return {
+        "growth_rate": np.where(known, rate, np.nan),
+        "growth_rate_se": np.where(known, error, np.nan),
+    }
+
+
+@np.errstate(invalid="ignore")
+def _slopes(kernel: Kernel, values: Values, stepping: Stepping, paths: range, seed: int) -> Array:
+    """[cell, quantity, pair]: the slope over the window, and its late half less its early half."""
+    ensemble = Ensemble(kernel, values, paths, seed, stepping, antithetic=True)
+    ensemble.make_infinitesimal()
+    logs = []
+    for mark in _MARKS:
+        ensemble.advance(mark)
+        log = ensemble.log_infected(infinitesimal=True)
+        logs.append((log[:, 0::2] + log[:, 1::2]) / 2)
+    early, late = np.diff(logs, axis=0) / (stepping.base * (_MARKS[1] - _MARKS[0]))
+    failed = np.array(ensemble.failures()) != ""
+    return np.where(failed[:, None, None], np.nan, np.stack([(early + late) / 2, late - early], 1))

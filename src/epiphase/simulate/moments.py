@@ -1,0 +1,85 @@
+"""Measured moment exponents: the slope of ln E[infected^p] for a small infection.
+
+Rare paths dominate that mean. If ln(infected) has variance v, n paths are worth about
+n exp(-p^2 v), so the window is the longest one in which enough of them still count. That is any
+short window when the infection has no memory. With several infected compartments, or a random or
+changing background, the window must also be long against the model's rates, or it is not trusted.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiphase.model.core import Array, Values, count_cells, take
+from epiphase.model.structure import depends_on_time
+from epiphase.simulate.ensemble import Ensemble, Stepping
+from epiphase.simulate.growth import probe_values
+from epiphase.simulate.kernel import Kernel
+from epiphase.simulate.scales import Scales
+from epiphase.simulate.settings import Settings
+
+_DOUBLINGS = 11
+_EFFECTIVE_PATHS = 200
+_BEST_SPREAD = 1.6  # the p^2 v that gives the least error in a memoryless window
+_LONG = 10  # window times rate
+
+
+def measure_moments(
+    kernel: Kernel, values: Values, scales: Scales, settings: Settings, orders: Sequence[float]
+) -> dict[str, NDArray[Any]]:
+    found = np.full((len(orders), 3, count_cells(values)), np.nan)
+    changing = scales.several or depends_on_time(kernel.scheme.model)
+    probes = probe_values(kernel, values, scales)
+    for cell in range(found.shape[2] if orders and kernel.scheme.edges.linear else 0):
+        memory = bool(changing or scales.healthy_noise[cell] > 0)
+        rate, noise = scales.rest_rate[cell], max(*orders, 1) ** 2 * scales.rest_noise[cell]
+        step = 1 / max(10 * rate, 4 * noise, 10 * scales.healthy_noise[cell], 1 / settings.horizon)
+        period = scales.period[cell]
+        if math.isfinite(period):
+            step = period / 2 ** math.ceil(math.log2(period / step))
+        logs = _log_growth(kernel, take(probes, slice(cell, cell + 1)), step, memory, settings)
+        for index, order in enumerate(orders):
+            exponent, error, window = _exponent(order * logs, step, memory)
+            whole = not depends_on_time(kernel.scheme.model) or window / 2 >= period
+            trusted = math.isfinite(exponent) and (not memory or (window * rate >= _LONG and whole))
+            # Rounding, or with memory the step: second order in step * rate.
+            error = math.hypot(error, (3e-4 if memory else 5e-7) * order * (rate + noise))
+            found[index, :, cell] = exponent, error, trusted
+    columns: dict[str, NDArray[Any]] = {}
+    for order, (estimate, se, trust) in zip(orders, found, strict=True):
+        name = f"moment_exponent_{order:g}"
+        columns |= {name: estimate, f"{name}_se": se, f"{name}_trusted": trust == 1}
+    return columns
+
+
+def _log_growth(
+    kernel: Kernel, values: Values, step: float, memory: bool, settings: Settings
+) -> Array:
+    """[k, path]: the growth of ln(infected) in 2^k steps."""
+    paths = range(min(max(settings.paths, 4096), 16384))
+    ensemble = Ensemble(kernel, values, paths, settings.seed, Stepping(step))
+    ensemble.make_infinitesimal()
+    burn_in, logs = 512 * memory, []
+    for mark in (0, *(2**k for k in range(_DOUBLINGS if memory else 7))):
+        ensemble.advance(burn_in + mark)
+        logs.append(ensemble.log_infected(infinitesimal=True)[0])
+    return np.array(logs[1:]) - logs[0] + (math.nan if ensemble.failures()[0] else 0)
+
+
+def _exponent(logs: Array, step: float, memory: bool) -> tuple[float, float, float]:
+    """The slope of ln(mean(exp(logs))), its standard error and its window; NaN if none will do."""
+    paths = logs.shape[1]
+    limit = math.log(paths / _EFFECTIVE_PATHS) if memory else _BEST_SPREAD
+    usable = int(np.cumprod(logs.var(axis=1) <= limit).sum())
+    if usable <= memory:
+        return math.nan, math.nan, 0.0
+    window = step * 2 ** (usable - 1)
+    late = logs[usable - 1]
+    early, length = (logs[usable - 2], window / 2) if memory else (np.zeros(paths), window)
+    a, b = np.exp(early - early.max()), np.exp(late - late.max())
+    rise = math.log(b.mean() / a.mean()) + late.max() - early.max()
+    error = np.std(b / b.mean() - a / a.mean()) / math.sqrt(paths)
+    return rise / length, error / length, window

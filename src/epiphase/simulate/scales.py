@@ -1,0 +1,93 @@
+"""How fast each cell moves, from the slopes of its equation. This sets first guesses of the step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epiphase.model import structure
+from epiphase.model.core import Array, Model, Values, evaluate
+from epiphase.model.relaxation import at_state, relax, slopes
+from epiphase.simulate.boundaries import find_boundaries
+from epiphase.simulate.ensemble import ROUGHNESS
+
+
+@dataclass(frozen=True)
+class Scales:
+    """All are per unit of time. A noise is the summed squared per-capita noise."""
+
+    rest: Array
+    """[compartment, cell]: where the noise-free population goes without the infection."""
+    period: Array
+    start_rate: Array
+    start_noise: Array
+    rest_rate: Array
+    rest_noise: Array
+    """On a small infection."""
+    healthy_noise: Array
+    """On the uninfected, relative to their total: 0 unless the disease-free state is random."""
+    several: bool
+    touches_zero: bool
+
+    @property
+    def speed(self) -> Array:
+        """1/step for paths from `initial`. The driver halves steps locally where this is short."""
+        rate = np.maximum(self.start_rate, self.rest_rate)
+        # One small infected compartment is followed exactly, however strong its noise.
+        felt = 2 * self.rest_noise if self.several else np.minimum(self.rest_noise, 2 * rate)
+        noise = np.maximum.reduce([felt, self.start_noise, self.healthy_noise])
+        per_rate = 16 if self.touches_zero else 2  # that splitting is not symmetric
+        return np.maximum.reduce([per_rate * rate, noise / ROUGHNESS, self.rest_noise / 16])
+
+    @property
+    def probe_speed(self) -> Array:
+        """1/step for an infection too small to feed back."""
+        noise = self.rest_noise * (4 if self.several else 1 / 25)
+        return np.maximum.reduce([2 * self.rest_rate, noise, 4 * self.healthy_noise])
+
+
+@np.errstate(all="ignore")
+def find_scales(model: Model, values: Values) -> Scales:
+    edges = find_boundaries(model)
+    infected = np.isin(model.compartments, model.infected)
+    kept = np.isin(model.compartments, list(edges.kept))
+    start = np.array([values[name] for name in model.compartments])
+    cleared = evaluate(structure.cleared_start(model), values)
+    rest, settled = relax(model, values, cleared)
+    rest = np.where(settled, rest, cleared)
+    size = np.abs(rest).sum(axis=0) + np.abs(start).sum(axis=0) + 1e-30
+    seeded = np.where(infected[:, None], 1e-30 * size, rest) if edges.linear else start
+    period = structure.period(model, values)
+    times = np.nan_to_num(period) * np.array([[0], [0.25], [0.5], [0.75]])
+    times = times if structure.depends_on_time(model) else times[:1]
+
+    def rate(state: Array) -> Array:
+        everything = range(len(state))
+        jacobians = [slopes(model, values, state, everything, time) for time in times]
+        fastest = np.abs(np.linalg.eigvals(np.array(jacobians))).max(axis=(0, 2))
+        return fastest + np.nan_to_num(2 * np.pi / period)
+
+    def variances(state: Array) -> Array:
+        terms = [sum(term**2 for term in row) for row in model.diffusion]
+        return np.max([evaluate(terms, at_state(model, values, state, t)) for t in times], axis=0)
+
+    def largest(ratios: Array, among: Array) -> Array:
+        return np.nan_to_num(ratios[among], posinf=0).max(axis=0, initial=0)
+
+    at_rest = variances(seeded)
+    healthy = variances(np.where(infected[:, None], 0.0, rest)) / np.maximum(rest, 1e-3 * size) ** 2
+    return Scales(
+        rest=rest,
+        period=period,
+        start_rate=rate(start),
+        start_noise=largest(variances(start) / np.maximum(start, 1e-3 * size) ** 2, kept),
+        rest_rate=rate(seeded),
+        rest_noise=largest(at_rest / seeded**2, infected & kept),
+        healthy_noise=largest(healthy, ~infected),
+        several=len(model.infected) > 1,
+        touches_zero=edges.touches_zero,
+    )
+
+
+def level_for(base: Array | float, speed: Array) -> list[int]:
+    """The fewest halvings of `base` that make a step no longer than 1/speed."""
+    return np.ceil(np.log2(np.clip(base * speed, 1, 2.0**40)) - 1e-6).astype(int).tolist()

@@ -1,0 +1,69 @@
+"""What a measurement is asked for, and how its work is divided."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from epiphase.model.core import Array, Index, Model, Values
+from epiphase.simulate.ensemble import Stepping
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+BASE_STEPS = 200
+SPAN = 2048  # paths summed at once; fixed, so that rounding does not depend on the cores
+_GROUP = 32  # cells that share one draw of the noise
+
+
+@dataclass(frozen=True)
+class Settings:
+    paths: int
+    horizon: float
+    dt: float | None = None
+    seed: int = 0
+    extinction_level: float | None = None
+    threads: int = 1
+
+    @property
+    def base_steps(self) -> int:
+        return max(1, math.ceil(self.horizon / self.dt - 1e-9)) if self.dt else BASE_STEPS
+
+    @property
+    def base(self) -> float:
+        return self.horizon / self.base_steps
+
+    def levels(self, model: Model, values: Values) -> Array:
+        """Each cell's extinction level: by default 1e-8 of the population, and below the start."""
+        population = sum(values[name] for name in model.compartments)
+        if self.extinction_level is not None:
+            return np.full_like(population, self.extinction_level)
+        seeded = sum((values[name] for name in model.infected), np.zeros(1))
+        level = np.minimum(1e-8 * population, np.where(seeded > 0, 1e-3 * seeded, np.inf))
+        return np.where(level > 0, level, 1e-8)
+
+
+def spans(paths: int) -> list[range]:
+    return [range(start, min(start + SPAN, paths)) for start in range(0, paths, SPAN)]
+
+
+def groups(steppings: Sequence[Stepping], cells: Index) -> Iterator[tuple[Stepping, Index]]:
+    """These cells, in small groups that step alike."""
+    alike: dict[Stepping, list[int]] = {}
+    for cell in cells:
+        alike.setdefault(steppings[cell], []).append(cell)
+    for stepping, members in alike.items():
+        for start in range(0, len(members), _GROUP):
+            yield stepping, np.array(members[start : start + _GROUP])
+
+
+def in_threads(work: Callable[[T], R], tasks: Iterable[T], threads: int) -> Iterator[R]:
+    """Results in the order of the tasks. The kernel runs without Python's lock."""
+    if threads <= 1:
+        yield from map(work, tasks)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        yield from pool.map(work, tasks)

@@ -1,0 +1,83 @@
+"""Statistics that are gathered a span of paths at a time."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from epiphase.model.core import Array
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Means and squared deviations over paths. Samples add by Chan's formula."""
+
+    count: int
+    mean: Array
+    squares: Array
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(cls, data: Array) -> "Sample":
+        """Paths lie along the last axis."""
+        data = np.ascontiguousarray(data, float)
+        mean = data.mean(axis=-1)
+        return cls(data.shape[-1], mean, np.square(data - mean[..., None]).sum(axis=-1))
+
+    @np.errstate(all="ignore")
+    def __add__(self, other: "Sample") -> "Sample":
+        count, gap = self.count + other.count, other.mean - self.mean
+        between = gap**2 * (self.count * other.count / count)
+        mean = self.mean + gap * (other.count / count)
+        return Sample(count, mean, self.squares + other.squares + between)
+
+    @property
+    def deviation(self) -> Array:
+        return np.sqrt(self.squares / (self.count - 1 or np.nan))
+
+    @property
+    def se(self) -> Array:
+        return self.deviation / np.sqrt(self.count)
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """Where the states lie: enough for the mean of any quadratic, and a bound on its error."""
+
+    count: int
+    mean: Array
+    """[cell, compartment]"""
+    covariance: Array
+    """[cell, compartment, compartment]"""
+    reach: Array
+    """The fourth root of the fourth central moment, or a little more."""
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(cls, states: Array) -> "Cloud":
+        mean = states.mean(axis=-1)
+        centred, count = states - mean[..., None], states.shape[-1]
+        covariance = centred @ centred.transpose(0, 2, 1) / count
+        np.square(centred, out=centred)
+        return cls(count, mean, covariance, np.square(centred, out=centred).mean(axis=-1) ** 0.25)
+
+    @np.errstate(all="ignore")
+    def __add__(self, other: "Cloud") -> "Cloud":
+        count, gap = self.count + other.count, other.mean - self.mean
+        a, b = self.count / count, other.count / count
+        between = a * b * gap[:, :, None] * gap[:, None, :]
+        fourth = a * (self.reach + b * abs(gap)) ** 4 + b * (other.reach + a * abs(gap)) ** 4
+        covariance = a * self.covariance + b * other.covariance + between
+        return Cloud(count, self.mean + b * gap, covariance, fourth**0.25)
+
+
+def z_score(confidence: float) -> float:
+    """The half-width of a two-sided normal interval, in standard errors."""
+    return NormalDist().inv_cdf(0.5 + confidence / 2)
+
+
+def wilson(share: Array, count: int | Array, confidence: float) -> tuple[Array, Array]:
+    z2 = z_score(confidence) ** 2 / count
+    half = np.sqrt(z2 * share * (1 - share) + z2**2 / 4)
+    low, high = (share + z2 / 2 - half) / (1 + z2), (share + z2 / 2 + half) / (1 + z2)
+    return np.where(share == 0, 0.0, low), np.where(share == 1, 1.0, high)

@@ -1,0 +1,157 @@
+"""All the theory of one model at one set of values."""
+
+import json
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from epiphase.errors import InputError
+from epiphase.model.core import Array, Model, evaluate, take
+from epiphase.model.printing import as_latex, as_text, escape_latex, latex_name
+from epiphase.model.structure import depends_on_time, may_go_negative
+from epiphase.theory import formulas
+from epiphase.theory.claims import judge, moment_orders
+from epiphase.theory.endemic import every_endemic, leading_eigenvalue, stability_under_noise
+from epiphase.theory.free import disease_free
+from epiphase.theory.growth import derive
+from epiphase.theory.periodic import backgrounds
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A number that cannot be derived is None, and `growth_rate_method` says why."""
+
+    model: str
+    r0: float | None
+    growth_rate: float | None
+    growth_rate_error: float | None
+    growth_rate_method: str
+    moment_exponents: dict[str, float | None]
+    """Order -> exponent."""
+    disease_free: dict[str, float] | None
+    """Of the noise-free equation; at t = 0 if it is periodic."""
+    endemic: list[dict[str, float]]
+    endemic_stability: list[dict[str, bool | None]]
+    """For each: `stable` without noise, and `stable_under_noise`, which is None if unknown."""
+    may_go_negative: list[str]
+    claims: dict[str, dict[str, Any]]
+    formulas: dict[str, sp.Expr]
+    """Where a readable one exists: `r0`, `growth_rate`, `S_free` and so on, and `generator`."""
+
+    def to_json(self) -> str:
+        texts = {name: as_text(formula) for name, formula in self.formulas.items()}
+        return json.dumps({**vars(self), "formulas": texts}, indent=2, allow_nan=False)
+
+    def to_text(self) -> str:
+        lines = [f"Model {self.model}", "", "Disease-free state"]
+        for name, value in (self.disease_free or {}).items():
+            lines.append(f"  {name} = {self._both(f'{name}_free', value)}")
+        lines += [] if self.disease_free else ["  none"]
+        lines += ["", f"R0 = {self._both('r0', self.r0)}"]
+        lines.append(f"Growth rate λ = {self._both('growth_rate', self.growth_rate)}")
+        error = f", error about {self.growth_rate_error:.0e}" if self.growth_rate_error else ""
+        lines.append(f"  method: {self.growth_rate_method}{error}")
+        for order, exponent in self.moment_exponents.items():
+            lines.append(f"Moment exponent for p = {order}: {self._both('', exponent)}")
+        lines += ["", "Endemic equilibria", *([] if self.endemic else ["  none found"])]
+        for state, stability in zip(self.endemic, self.endemic_stability, strict=True):
+            where = ", ".join(f"{name} = {value:.6g}" for name, value in state.items())
+            noisy = {True: "stable", False: "not a stable equilibrium", None: "undecided"}
+            plain = "stable" if stability["stable"] else "unstable"
+            lines.append(f"  {where}: {plain} without noise, {noisy[stability['stable_under_noise']]} with it")
+        lines += ["", f"Can go negative: {', '.join(self.may_go_negative) or 'none'}"]
+        lines += ["", "Claims"] if self.claims else []
+        for name, claim in self.claims.items():
+            verdict = "holds" if claim["holds"] else "does not hold"
+            verdict += ", and is CONTRADICTED" if claim["contradicted"] else ""
+            if claim["holds"] and claim.get("bound") is not None:
+                verdict += f", with the bound {claim['bound']:.6g}, which only a study can check"
+            lines.append(f"  {name} ({claim['predicts'].replace('_', ' ')} if {claim['when']}): {verdict}")
+        if "generator" in self.formulas:
+            lines += ["", f"LV = {as_text(self.formulas['generator'])}"]
+        return "\n".join(lines)
+
+    def to_latex(self) -> str:
+        rows = [(f"{n}_free", latex_name(f"_{n}_free"), x) for n, x in (self.disease_free or {}).items()]
+        numbers = [*rows, ("r0", "R_0", self.r0), ("growth_rate", r"\lambda", self.growth_rate)]
+        lines = []
+        for key, left, value in [*numbers, ("generator", r"\mathcal{L}V", None)]:
+            formula = self.formulas.get(key)
+            sides = [] if formula is None or formula.is_number else [as_latex(formula)]
+            sides += [] if value is None else [sp.latex(sp.Float(value, 6))]
+            if key == "generator" and formula is not None:
+                sides = [as_latex(formula)]
+            lines += [f"  {left} &= {' = '.join(sides)}"] if sides else []
+        body = " \\\\\n".join(lines)
+        return f"% {escape_latex(self.model)}\n\\begin{{align*}}\n{body}\n\\end{{align*}}"
+
+    def _both(self, key: str, value: float | None) -> str:
+        if value is None:
+            return "no derived value"
+        formula = self.formulas.get(key)
+        return f"{value:.6g}" if formula is None or formula.is_number else f"{as_text(formula)} = {value:.6g}"
+
+
+def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
+    values = model.values()
+    written = {}
+    if lyapunov is not None:
+        try:
+            written["generator"] = formulas.generator(model, lyapunov)
+        except InputError as error:
+            raise InputError(error.cause, "the Lyapunov function") from None
+    orders = sorted({1.0, 2.0, *moment_orders(model)})
+    derived = derive(model, values, orders)
+    r0, rate = _number(derived["r0"]), _number(derived["growth_rate_theory"])
+    free = disease_free(model, values)[:, 0] if model.infected else np.array([np.nan])
+    if depends_on_time(model) and model.infected:
+        free = next((states[:, 0, 0] for _, states, _ in backgrounds(model, values)), free * np.nan)
+    if state := formulas.free_formulas(model, values, free):
+        written |= {f"{name}_free": x for name, x in zip(model.compartments, state, strict=True)}
+        if r0 is not None:
+            written["r0"] = formulas.r0_formula(model, values, state, r0)
+        if rate is not None and derived["growth_rate_method"][0].startswith(("formula", "eigen")):
+            written["growth_rate"] = formulas.growth_formula(model, values, state, rate)
+    endemic = every_endemic(model, values)
+    claims = {}
+    for name, verdict in judge(model, values, derived).items():
+        claim, holds = model.claims[name], bool(verdict.holds[0])
+        contradicted = holds and bool(verdict.true[0] == 0)
+        claims[name] = {"holds": holds, "predicts": claim.predicts, "contradicted": contradicted}
+        claims[name]["when"] = claim.text
+        if claim.bound is not None:
+            claims[name]["bound"] = _number(evaluate([claim.bound], verdict.inputs)[0])
+    return Analysis(
+        model=model.name,
+        r0=r0,
+        growth_rate=rate,
+        growth_rate_error=_number(derived["growth_rate_theory_error"]),
+        growth_rate_method=derived["growth_rate_method"][0],
+        moment_exponents={f"{p:g}": _number(derived[f"moment_exponent_{p:g}_theory"]) for p in orders},
+        disease_free=_named(model, free) if np.isfinite(free).all() else None,
+        endemic=[_named(model, state) for state in endemic.T],
+        endemic_stability=[_stability(model, state[:, None]) for state in endemic.T],
+        may_go_negative=may_go_negative(model, values),
+        claims=claims,
+        formulas={name: formula for name, formula in written.items() if formula is not None},
+    )
+
+
+def _stability(model: Model, state: Array) -> dict[str, bool | None]:
+    values = model.values()
+    noisy = stability_under_noise(model, values, state)[0]
+    return {
+        "stable": bool(leading_eigenvalue(model, values, state)[0] < 0),
+        "stable_under_noise": None if math.isnan(noisy) else bool(noisy),
+    }
+
+
+def _number(column: Array) -> float | None:
+    return float(column[0]) if math.isfinite(column[0]) else None
+
+
+def _named(model: Model, state: Array) -> dict[str, float]:
+    return dict(zip(model.compartments, state.tolist(), strict=True))

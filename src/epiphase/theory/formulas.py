@@ -1,0 +1,154 @@
+"""Formulas for people to read. Each has a time limit, and is shown only if it gives the number."""
+
+from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+import numpy as np
+import sympy as sp
+
+from epiphase.model import core
+from epiphase.model.core import NOISE, TIME, Array, Model, Values, evaluate, symbol
+from epiphase.model.expression import parse_expression
+from epiphase.model.structure import cleared_start
+from epiphase.model.timelimit import within_limit
+from epiphase.theory.free import healthy, without_infection
+
+T = TypeVar("T")
+
+_SECONDS = 3.0
+_READABLE = 400  # operations
+
+
+def _attempt(work: Callable[[], T]) -> T | None:
+    try:
+        return within_limit(work, _SECONDS)
+    except (ArithmeticError, NotImplementedError, TypeError, ValueError, sp.PolynomialError):
+        return None  # sympy's ways of saying that it cannot; the numbers do not depend on it
+
+
+def _matching(
+    candidates: Callable[[], Iterable[list[sp.Expr]]], values: Values, numbers: Array
+) -> list[sp.Expr] | None:
+    def search() -> list[sp.Expr] | None:
+        for candidate in candidates():
+            formulas = [_positive_factors(formula, values) for formula in candidate]
+            known = all(str(item) in values for f in formulas for item in f.free_symbols)
+            if known and not any(f.has(sp.I, sp.zoo) or sp.count_ops(f) > _READABLE for f in formulas):
+                found = evaluate(formulas, values)[:, 0]
+                if np.allclose(found, numbers, rtol=1e-8, atol=1e-12 * (1 + np.abs(numbers).max())):
+                    return formulas
+        return None
+
+    return _attempt(search) if np.isfinite(numbers).all() else None
+
+
+def _positive_factors(formula: sp.Expr, values: Values) -> sp.Expr:
+    """Write (a - b)/(c - d), and not (b - a)/(d - c), where a > b; and x for |x| where x > 0."""
+
+    def negative(part: sp.Expr) -> bool:
+        known = all(str(item) in values for item in part.free_symbols)
+        return known and bool(evaluate([part], values)[0, 0] < 0)
+
+    def turned(product: sp.Expr) -> sp.Expr:
+        factors = []
+        for factor in product.args:
+            base, power = factor.as_base_exp()
+            flip = base.is_Add and power.is_Integer and negative(base)
+            factors += [(-1) ** power, (-base) ** power] if flip else [factor]
+        return sp.Mul(*factors)
+
+    formula = formula.replace(sp.Abs, lambda part: -part if negative(part) else part)
+    return formula.replace(lambda part: part.is_Mul, turned)
+
+
+def free_formulas(model: Model, values: Values, state: Array) -> list[sp.Expr] | None:
+    """The disease-free state, with a closed population's total taken from `initial`."""
+
+    def candidates() -> Iterable[list[sp.Expr]]:
+        moving = healthy(model)
+        unknowns = [model.state[index] for index in moving]
+        drift = [sp.cancel(without_infection(model, model.drift[index])) for index in moving]
+        initial = {symbol(name): value for name, value in model.initial.items()}
+        start = [cleared_start(model)[index].xreplace(initial) for index in moving]
+        # Weights w with w . drift = 0 for all states give the conserved totals.
+        pieces = [sp.expand(term).as_coefficients_dict() for term in drift]
+        kinds = sorted({kind for piece in pieces for kind in piece}, key=str)
+        table = sp.Matrix(len(kinds), len(pieces), lambda i, j: pieces[j].get(kinds[i], 0))
+        totals = [w.dot(sp.Matrix(unknowns) - sp.Matrix(start)) for w in table.nullspace()]
+        for root in sp.solve([*drift, *totals], unknowns, dict=True, simplify=False):
+            yield [sp.factor(root.get(x, sp.S.Zero)) for x in model.state]
+
+    return _matching(candidates, values, state)
+
+
+def _slopes(model: Model, terms: list[sp.Expr], free: list[sp.Expr]) -> sp.Matrix:
+    """The derivatives of the terms by the infected compartments, at the disease-free state."""
+    infected = [symbol(name) for name in model.infected]
+    at_rest = dict(zip(model.state, free, strict=True)) | {NOISE: sp.S.One}
+    return sp.Matrix(terms).jacobian(infected).applyfunc(sp.powsimp).xreplace(at_rest)
+
+
+def _split(model: Model, free: list[sp.Expr]) -> tuple[sp.Matrix, sp.Matrix]:
+    """F and V."""
+    new, rest = [], []
+    for name in model.infected:
+        fresh = [f for f in model.flows if f.target == name and f.source not in model.infected]
+        new.append(sp.Add(*(flow.rate for flow in fresh)))
+        rest.append(new[-1] - model.drift[model.compartments.index(name)])
+    return _slopes(model, new, free).applyfunc(sp.factor), _slopes(model, rest, free).expand()
+
+
+def _eigenvalues(matrix: sp.Matrix) -> Iterable[sp.Expr]:
+    """Those with a short formula: of a matrix of rank 1, a triangular one, or one of size 2."""
+    yield from (matrix.trace(), *matrix.diagonal())
+    if matrix.rows == 2:
+        (a, b), (c, d) = matrix.tolist()
+        yield sp.sqrt(sp.factor(b * c)) if a == d == 0 else (a + d + sp.sqrt((a - d) ** 2 + 4 * b * c)) / 2
+
+
+def r0_formula(model: Model, values: Values, free: list[sp.Expr], r0: float) -> sp.Expr | None:
+    def candidates() -> Iterable[list[sp.Expr]]:
+        f, v = _split(model, free)
+        if f.rows == 1:
+            yield [f[0] / v[0]]
+        generation = v.T.LUsolve(f.T).applyfunc(sp.factor)
+        if generation.is_diagonal():
+            yield [sp.Max(*generation.diagonal(), evaluate=False)]
+        yield from ([value] for value in _eigenvalues(generation))
+
+    return (_matching(candidates, values, np.array([r0])) or [None])[0]
+
+
+def growth_formula(model: Model, values: Values, free: list[sp.Expr], rate: float) -> sp.Expr | None:
+    def candidates() -> Iterable[list[sp.Expr]]:
+        f, v = _split(model, free)
+        rows = [model.diffusion[model.compartments.index(name)] for name in model.infected]
+        noises = [_slopes(model, list(column), free) for column in zip(*rows, strict=True)]
+        ito = [sp.Add(*(sp.factor(b[i, i]) ** 2 / 2 for b in noises)) for i in range(f.rows)]
+        own = [f[i, i] - v[i, i] - ito[i] for i in range(f.rows)]
+        yield [sp.Max(*own, evaluate=False)]
+        yield from ([value - ito[0]] for value in _eigenvalues(f - v))
+
+    return (_matching(candidates, values, np.array([rate])) or [None])[0]
+
+
+def generator(model: Model, function: str) -> sp.Expr:
+    """Itô's generator on a function of the state and t: V_t + drift . grad V + tr(g' V'' g)/2."""
+    names = {name: symbol(name) for name in (*model.compartments, *model.parameters)}
+    for name in model.compartments:
+        names[f"{name}_star"] = core.endemic_symbol(name)
+        names[f"{name}_free"] = core.disease_free_symbol(name)
+    v = parse_expression(function, names | model.definitions | {"t": TIME})
+    gradient = [v.diff(x) for x in model.state]
+    terms = [v.diff(TIME), sp.Add(*(f * slope for f, slope in zip(model.drift, gradient, strict=True)))]
+    for column in zip(*model.diffusion, strict=True):
+        moved = [(g.xreplace({NOISE: 1}), i) for i, g in enumerate(column) if g != 0]
+        curvature = (g * h * gradient[i].diff(model.state[j]) for g, i in moved for h, j in moved)
+        terms.append(sp.Add(*curvature) / 2)
+
+    def tidy() -> sp.Expr:
+        shortest = (min((term, sp.expand(term), sp.factor(term)), key=sp.count_ops) for term in terms)
+        return sp.Add(*shortest)
+
+    tidied = _attempt(tidy)
+    return sp.Add(*terms) if tidied is None else tidied

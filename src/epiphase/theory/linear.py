@@ -1,0 +1,71 @@
+"""The equation of a small infection x: dx = A x dt + sum of B[k] x dW[k]."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from epiphase.model.core import Array, Index, Model, Values, evaluate
+from epiphase.model.relaxation import at_state
+
+_SMALL = 2.0**-330  # far below rounding, and its square is still a float
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """Indexed [cell, node, ...]. A node is a time, or a state of the uninfected."""
+
+    drift: Array
+    """A"""
+    infections: Array
+    """The part of A that is new infections: flows that do not come from the infected."""
+    noise: Array
+    """B, as [cell, node, Wiener process, row, column]"""
+
+    def take(self, cells: Index, block: Index) -> "Linearised":
+        parts = (self.drift, self.infections, self.noise)
+        return Linearised(*(part[cells][..., block[:, None], block] for part in parts))
+
+    def blocks(self) -> Iterator[tuple[Index, list[Index]]]:
+        """Cells that are coupled alike, and their groups of compartments that feed each other.
+
+        The system is triangular in these groups, so each exponent is that of one of them.
+        """
+        size = self.drift.shape[-1]
+        linked = (self.drift != 0).any(axis=1) | (self.noise != 0).any(axis=(1, 2))
+        linked |= np.eye(size, dtype=bool)
+        alike = (linked == linked[:1]).all()
+        patterns = linked[:1] if alike else np.unique(linked, axis=0)
+        for pattern in patterns:
+            reach: NDArray[np.bool_] = np.linalg.matrix_power(pattern, size)
+            groups = [np.flatnonzero(row) for row in np.unique(reach & reach.T, axis=0)]
+            yield np.flatnonzero((linked == pattern).all(axis=(1, 2))), groups
+
+
+@np.errstate(all="ignore")
+def linearise(model: Model, values: Values, states: Array, times: Array | float = 0.0) -> Linearised:
+    """At states[compartment, cell, node]. NaN where the limit is not linear, as for sqrt(E*I)."""
+    rows = [model.compartments.index(name) for name in model.infected]
+    arrivals = [
+        sp.Add(*(f.rate for f in model.flows if f.target == name and f.source not in model.infected))
+        for name in model.infected
+    ]
+    noise = [model.diffusion[row][k] for k in range(len(model.wieners)) for row in rows]
+    terms = [*(model.drift[row] for row in rows), *arrivals, *noise]
+    spread = {name: column[:, None] for name, column in values.items()}
+
+    def response(seeded: list[int]) -> Array:
+        state = states.copy()
+        state[rows] = 0.0
+        state[seeded] = _SMALL
+        return evaluate(terms, at_state(model, spread, state, times)) / _SMALL
+
+    columns = np.stack([response([row]) for row in rows], axis=-1)
+    columns[np.abs(columns) < 1e-60] = 0.0  # terms of second order
+    if len(rows) > 1:
+        gap = np.abs(response(rows) - columns.sum(axis=-1))
+        columns[:, (gap > 1e-9 * np.abs(columns).sum(axis=-1) + 1e-60).any(axis=0)] = np.nan
+    matrices = np.moveaxis(columns.reshape(-1, len(rows), *columns.shape[1:]), (0, 1), (2, 3))
+    return Linearised(matrices[:, :, 0], matrices[:, :, 1], matrices[:, :, 2:])

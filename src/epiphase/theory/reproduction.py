@@ -1,0 +1,88 @@
+"""R0 of the noise-free equation, and the transmission that gives a chosen R0.
+
+It is the spectral radius of F V^-1 (van den Driessche and Watmough). With periodic coefficients
+it is the factor by which F must be divided for Floquet's exponent to be zero (Wang and Zhao).
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from epiphase.model.core import Array, Index, Model, Values, count_cells, distinct, take
+from epiphase.model.structure import by_case, has_linear_limit
+from epiphase.theory.linear import Linearised, linearise
+from epiphase.theory.periodic import backgrounds, floquet
+from epiphase.theory.roots import rightmost
+
+
+def reproduction_number(model: Model, values: Values) -> Array:
+    def one_case(case: Model, cells: Values) -> dict[str, Array]:
+        r0 = np.full(count_cells(cells), np.nan)
+        for some, states, times in backgrounds(case, cells) if has_linear_limit(case) else ():
+            r0[some] = _r0(linearise(case, take(cells, some), states, times), times[:, -1])
+        return {"r0": np.where(np.abs(r0 - 1) < 1e-13, 1.0, r0)}
+
+    values, place = distinct(values, [*model.parameters, *model.compartments])
+    return by_case(one_case, model.without_noise, values)["r0"][place]
+
+
+@np.errstate(all="ignore")
+def _r0(system: Linearised, period: Array) -> Array:
+    moves = system.drift - system.infections
+    nodes = slice(0, max(1, moves.shape[1] - 1))
+    f, v = system.infections[:, nodes].mean(axis=1), -moves[:, nodes].mean(axis=1)
+    ends = rightmost(-v) < 0  # else an infection can last for ever, and R0 is undefined
+    r0 = np.full(len(f), np.nan)
+    r0[ends] = rightmost(np.linalg.solve(v[ends], f[ends]))
+    if moves.shape[1] == 1 or moves.shape[-1] == 1:
+        return r0
+
+    def exponent(log: Array, cells: Index) -> Array:
+        scaled = system.infections[cells] * np.exp(-log)[:, None, None, None]
+        return floquet(moves[cells] + scaled, period[cells])[0]
+
+    cells = np.flatnonzero(r0 > 0)
+    r0[cells] = np.exp(_root(exponent, np.log(r0[cells]), cells))
+    return r0
+
+
+@np.errstate(all="ignore")
+def solve_transmission(model: Model, values: Values, target: Array) -> Array:
+    """The transmission parameter at which R0 is `target`; NaN where no positive value gives it."""
+    name = model.transmission
+    assert name
+    keyed = {**values, "_target": target}
+    values, place = distinct(keyed, [*model.parameters, *model.compartments, "_target"])
+    target = values["_target"]
+
+    def r0(transmission: Array, cells: Index | slice = slice(None)) -> Array:
+        return reproduction_number(model, take(values, cells) | {name: transmission})
+
+    # R0 is nearly always a power of the transmission.
+    known = np.where(values[name] > 0, values[name], 1.0)
+    once = r0(known)
+    power = np.round(np.log2(r0(2 * known) / once), 9)
+    found = known * (target / once) ** (1 / power)
+    found = np.where(np.isfinite(found), found, known)
+    missed = np.flatnonzero(~(np.abs(r0(found) - target) <= 1e-12 * target))
+
+    def gap(log: Array, cells: Index) -> Array:
+        return r0(np.exp(log), cells) - target[cells]
+
+    found[missed] = np.exp(_root(gap, np.log(known[missed]), missed))
+    return found[place]
+
+
+def _root(function: Callable[[Array, Index], Array], guess: Array, cells: Index) -> Array:
+    if not len(cells):
+        return guess
+    from scipy.optimize import elementwise  # slow to import, and seldom needed
+
+    def each(x: Array, where: Array) -> Array:
+        shape = np.broadcast_shapes(x.shape, where.shape)
+        flat = (np.broadcast_to(part, shape).ravel() for part in (x, where))
+        return function(next(flat), next(flat).astype(int)).reshape(shape) if x.size else x
+
+    bracket = elementwise.bracket_root(each, guess - 0.2, guess + 0.2, args=(cells,), maxiter=7)
+    root = elementwise.find_root(each, bracket.bracket, args=(cells,), tolerances={"xatol": 1e-14})
+    return np.where(bracket.success & root.success, root.x, np.nan)

@@ -1,0 +1,105 @@
+"""Newton's method for equilibria, keeping whatever totals the equation conserves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from epiphase.model.core import Array, Index, Model, Values, evaluate, take
+from epiphase.model.relaxation import at_state, solve_each
+
+_ITERATIONS = 80
+
+
+@dataclass(frozen=True)
+class Conserved:
+    """In the coordinates weight * x, `projector` picks out what the drift never changes."""
+
+    weight: Array
+    """[cell, compartment]"""
+    projector: Array
+
+    def take(self, cells: Index) -> "Conserved":
+        return Conserved(self.weight[cells], self.projector[cells])
+
+    def damp(self, jacobian: Array) -> Array:
+        """The Jacobian in those coordinates, with a conserved total's 0 moved to the left."""
+        scaled = self.weight[:, :, None] * jacobian / self.weight[:, None, :]
+        return scaled - np.abs(scaled).max(axis=(1, 2), keepdims=True) * self.projector
+
+
+@np.errstate(all="ignore")
+def find_conserved(model: Model, values: Values, size: Array, moving: Sequence[int]) -> Conserved:
+    """From the drift at scattered states, in which only the `moving` compartments are filled."""
+    shares = np.zeros((len(model.compartments), 1, len(moving) + 4))
+    shares[moving] = np.random.default_rng(0).uniform(0.05, 1, shares[moving].shape) / len(moving)
+    spread = {name: column[:, None] for name, column in values.items()}
+    states = at_state(model, spread, shares * size[:, None])
+    drift = np.nan_to_num(evaluate([model.drift[i] for i in moving], states)).transpose(1, 0, 2)
+    largest = np.abs(drift).max(axis=2)
+    weight = 1 / np.where(largest > 0, largest, size[:, None])
+    vectors, singular, _ = np.linalg.svd(drift * weight[..., None], full_matrices=False)
+    still = vectors * (singular < 1e-12)[:, None, :]
+    return Conserved(weight, still @ still.transpose(0, 2, 1))
+
+
+def jacobian(model: Model, terms: Sequence[sp.Expr], at: Values, moving: Sequence[int]) -> Array:
+    """[cell, term, compartment], exact."""
+    entries = _derivatives(tuple(terms), tuple(model.state[i] for i in moving))
+    return evaluate(entries, at).T.reshape(-1, len(terms), len(moving))
+
+
+@lru_cache(maxsize=256)
+def _derivatives(terms: tuple[sp.Expr, ...], state: tuple[sp.Symbol, ...]) -> list[sp.Expr]:
+    return [sp.S(term).diff(x) for term in terms for x in state]
+
+
+@np.errstate(all="ignore")
+def newton(
+    model: Model,
+    values: Values,
+    guess: Array,
+    totals: Array,
+    moving: Sequence[int],
+    conserved: Conserved,
+) -> Array:
+    """The root near `guess` that has the conserved totals of the state `totals`; else NaN.
+
+    Infected equations are divided by the infected total, which removes the disease-free root.
+    """
+    infected = np.isin(model.compartments, model.infected)[moving]
+    drift = [model.drift[index] for index in moving]
+    state, roots = guess.copy(), np.full_like(guess, np.nan)
+    active = np.arange(guess.shape[1])
+    for _ in range(_ITERATIONS):
+        here = at_state(model, take(values, active), state[:, active])
+        x, own = state[:, active][moving].T, conserved.take(active)
+        change, slope = evaluate(drift, here).T, jacobian(model, drift, here, moving)
+        if infected.any():
+            total = x[:, infected].sum(axis=1)[:, None]
+            slope -= (infected * change / total)[..., None] * infected
+        pull = ~infected[:, None] * own.projector * own.weight[:, None, :]
+        offset = (pull * (x - totals[:, active][moving].T)[:, None, :]).sum(axis=2)
+        move = -solve_each(own.weight[..., None] * slope + pull, own.weight * change + offset)
+        size = np.abs(x).sum(axis=1, keepdims=True)
+        done = (np.abs(move) <= 1e-9 * np.abs(x) + 1e-14 * size).all(axis=1)
+        # The search stays among positive states; a root beyond them is never reached.
+        bounded = np.clip(x + move, x / 10, 10 * x + size) if infected.any() else x + move
+        state[np.ix_(moving, active)] = np.where(done[:, None], x + move, bounded).T
+        roots[:, active[done]] = state[:, active[done]]
+        active = active[~done & np.isfinite(move).all(axis=1)]
+        if not len(active):
+            break
+    return np.where(np.abs(roots) <= 1e-15 * np.abs(roots).sum(axis=0), 0.0, roots)
+
+
+def rightmost(matrices: Array) -> Array:
+    """The largest real part of each matrix's eigenvalues; NaN if it has undefined entries."""
+    if matrices.shape[-1] == 1:
+        return matrices[..., 0, 0]
+    usable = np.isfinite(matrices).all(axis=(-2, -1))
+    found = np.full(usable.shape, np.nan)
+    found[usable] = np.linalg.eigvals(matrices[usable]).real.max(axis=-1)
+    return found
