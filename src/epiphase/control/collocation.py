@@ -18,7 +18,7 @@ from epiphase.control.problem import Dynamics, Problem, call
 from epiphase.control.schedule import CONVERGED, Schedule, first_guesses, replay
 from epiphase.model.core import Array
 
-SIZES = (12, 20, 32, 48, 80, 128, 224, 384, 640)
+SIZES = (12, 28, 48, 80, 128, 224, 384, 640)
 _RIVAL = 0.03  # a start whose coarse cost is this close to the best is refined too
 
 _NODES = np.array([0, (4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
@@ -62,7 +62,9 @@ class Pieces:
         return (self.coefficients[:, index] * powers).sum(axis=2)
 
     def derivative(self) -> "Pieces":
-        return Pieces(self.mesh, self.coefficients[..., 1:] * [1, 2, 3] / np.diff(self.mesh)[:, None])
+        return Pieces(
+            self.mesh, self.coefficients[..., 1:] * [1, 2, 3] / np.diff(self.mesh)[:, None]
+        )
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,11 @@ def collocate(problem: Problem, tolerance: float) -> Schedule:
         mesh = _spread(times, length + np.diff(times) / problem.horizon, SIZES[0])
         states = np.array([np.interp(_points(mesh), times, row) for row in path])
         solve = _solve(problem, mesh, states, guess.levers(_points(mesh)), size)
-        cost = replay(problem, solve.schedule, 1e-4)[2] if math.isfinite(solve.schedule.cost) else cost * math.nan
+        cost = (
+            replay(problem, solve.schedule, 1e-4)[2]
+            if math.isfinite(solve.schedule.cost)
+            else cost * math.nan
+        )
         coarse += [(cost, solve)] if math.isfinite(cost) else []
     rivals: list[_Solve] = []
     coarse.sort(key=lambda pair: (pair[1].schedule.status != CONVERGED, pair[0]))
@@ -94,7 +100,9 @@ def collocate(problem: Problem, tolerance: float) -> Schedule:
         if close and not any(_alike(problem, solve, rival) for rival in rivals):
             rivals.append(solve)
     refined = [_refine(problem, solve, size, tolerance) for solve in rivals]
-    nothing = replace(starts[0][0], status="failed: the equations cannot be followed from any start")
+    nothing = replace(
+        starts[0][0], status="failed: the equations cannot be followed from any start"
+    )
     return min(refined, key=lambda s: (s.status != CONVERGED, s.cost), default=nothing)
 
 
@@ -108,7 +116,9 @@ def _refine(problem: Problem, solve: _Solve, size: float, tolerance: float) -> S
     failures = 0
     for intervals in SIZES[1:]:
         before, mesh = solve.schedule.cost, _next_mesh(problem, solve, intervals)
-        solve = _solve(problem, mesh, solve.state(_points(mesh)), solve.schedule.levers(_points(mesh)), size)
+        solve = _solve(
+            problem, mesh, solve.state(_points(mesh)), solve.schedule.levers(_points(mesh)), size
+        )
         schedule = solve.schedule
         error = abs(schedule.cost - before)
         allowed = tolerance * max(abs(schedule.cost), 1e-3 * size)
@@ -122,7 +132,9 @@ def _refine(problem: Problem, solve: _Solve, size: float, tolerance: float) -> S
             if error <= allowed:
                 return replace(schedule, cost=cost, error=error)
     status = f"unconverged: the cost, about {schedule.cost:.7g}, is uncertain by {error:.1g}"
-    return replace(schedule, error=error, status=status) if schedule.status == CONVERGED else schedule
+    return (
+        replace(schedule, error=error, status=status) if schedule.status == CONVERGED else schedule
+    )
 
 
 def _points(mesh: Array) -> Array:
@@ -139,8 +151,13 @@ def _next_mesh(problem: Problem, solve: _Solve, intervals: int) -> Array:
     """Even out the harm to the cost from the equation's defect and from levers that miss."""
     mesh = solve.state.mesh
     times = (mesh[:-1, None] + np.diff(mesh)[:, None] * [0.02, 0.4, 0.85]).ravel()
-    costate, levers = solve.schedule.costate(times), np.clip(solve.levers(times), problem.low, problem.high)
-    rate, slope, _ = problem.each(problem.dynamics.slopes, solve.state(times), costate, levers, times)
+    costate, levers = (
+        solve.schedule.costate(times),
+        np.clip(solve.levers(times), problem.low, problem.high),
+    )
+    rate, slope, _ = problem.each(
+        problem.dynamics.slopes, solve.state(times), costate, levers, times
+    )
     room = np.where(slope > 0, levers - problem.low, problem.high - levers)
     harm = np.abs(costate * (solve.state.derivative()(times) - rate)).sum(axis=0)
     harm += 0.3 * (np.abs(slope) * room).sum(axis=0)
@@ -150,7 +167,11 @@ def _next_mesh(problem: Problem, solve: _Solve, intervals: int) -> Array:
 
 
 def _solve(problem: Problem, mesh: Array, states: Array, levers: Array, size: float) -> _Solve:
-    rows, count, points = list(relevant_states(problem.dynamics.model, False)), len(mesh) - 1, _points(mesh)
+    rows, count, points = (
+        list(relevant_states(problem.dynamics.model, False)),
+        len(mesh) - 1,
+        _points(mesh),
+    )
     probe = np.ones_like(states)
     curvature = problem.each(problem.dynamics.slopes, states, probe, levers, points)[2]
     linear = (curvature == 0).all(axis=1)
@@ -158,7 +179,9 @@ def _solve(problem: Problem, mesh: Array, states: Array, levers: Array, size: fl
 
     def pack(y: Array, u: Array) -> Array:
         y, u = (np.broadcast_to(x, (len(x), 3 * count)) for x in (y, u))
-        return np.concatenate([y[rows].T.ravel(), *(r[1::3] if k else r for r, k in zip(u, linear, strict=True))])
+        return np.concatenate(
+            [y[rows].T.ravel(), *(r[1::3] if k else r for r, k in zip(u, linear, strict=True))]
+        )
 
     result = solver(
         x0=pack(states, levers),
@@ -169,10 +192,17 @@ def _solve(problem: Problem, mesh: Array, states: Array, levers: Array, size: fl
         p=np.concatenate([problem.constants[:, 0], problem.start, mesh, [size]]),
     )
     found = result["x"].full().ravel()
-    y, multipliers = np.repeat(problem.start[:, None], 3 * count + 1, axis=1), np.zeros((len(states), count, 3))
+    y, multipliers = (
+        np.repeat(problem.start[:, None], 3 * count + 1, axis=1),
+        np.zeros((len(states), count, 3)),
+    )
     y[rows, 1:] = found[: 3 * count * len(rows)].reshape(3 * count, len(rows)).T
-    multipliers[rows] = size * result["lam_g"].full().reshape(count, 3, len(rows)).transpose(2, 0, 1)
-    pieces = np.split(found[3 * count * len(rows) :], np.cumsum(np.where(linear, count, 3 * count))[:-1])
+    multipliers[rows] = size * result["lam_g"].full().reshape(count, 3, len(rows)).transpose(
+        2, 0, 1
+    )
+    pieces = np.split(
+        found[3 * count * len(rows) :], np.cumsum(np.where(linear, count, 3 * count))[:-1]
+    )
     u = np.array([np.broadcast_to(piece.reshape(count, -1), (count, 3)) for piece in pieces])
     ending = call(problem.dynamics.ending, y[:, -1:], mesh[None, -1:], problem.constants)[1]
     joints = np.hstack([-multipliers @ _SLOPES[:, 0], ending])
@@ -184,11 +214,15 @@ def _solve(problem: Problem, mesh: Array, states: Array, levers: Array, size: fl
     def control(times: Array) -> Array:
         """By the control law where there is one: it puts the corners in the right places."""
         near = np.clip(raw(times), problem.low, problem.high)
-        return np.where(linear[:, None], near, problem.best_levers(state(times), costate(times), near, times)[0])
+        return np.where(
+            linear[:, None], near, problem.best_levers(state(times), costate(times), near, times)[0]
+        )
 
     stats = solver.stats()
     status = CONVERGED if stats["success"] else f"failed: IPOPT reports {stats['return_status']}"
-    return _Solve(Schedule(mesh, control, costate, size * float(result["f"]), status=status), state, raw)
+    return _Solve(
+        Schedule(mesh, control, costate, size * float(result["f"]), status=status), state, raw
+    )
 
 
 @lru_cache(maxsize=64)
@@ -196,16 +230,28 @@ def _program(dynamics: Dynamics, count: int, linear: tuple[bool, ...]) -> Any:
     """A lever that enters linearly is constant on each interval, which stops it from chattering."""
     rows, total = list(relevant_states(dynamics.model, False)), len(dynamics.logs)
     p, start = ca.SX.sym("p", dynamics.rates.size1_in(3)), ca.SX.sym("start", total)
-    mesh, size, unknown = ca.SX.sym("mesh", 1, count + 1), ca.SX.sym("size"), ca.SX.sym("y", len(rows), 3 * count)
+    mesh, size, unknown = (
+        ca.SX.sym("mesh", 1, count + 1),
+        ca.SX.sym("size"),
+        ca.SX.sym("y", len(rows), 3 * count),
+    )
     levers = [ca.SX.sym("u", 1, count if flat else 3 * count) for flat in linear]
-    u = ca.vertcat(*(ca.kron(x, np.ones((1, 3))) if flat else x for x, flat in zip(levers, linear, strict=True)))
+    u = ca.vertcat(
+        *(
+            ca.kron(x, np.ones((1, 3))) if flat else x
+            for x, flat in zip(levers, linear, strict=True)
+        )
+    )
     y = ca.repmat(start, 1, 3 * count + 1)
     y[rows, 1:] = unknown
     h = ca.kron(mesh[1:] - mesh[:-1], np.ones((1, 3)))
     times = ca.kron(mesh[:-1], np.ones((1, 3))) + h * np.tile(_NODES[1:], (1, count))
     rate, cost = dynamics.rates.map(3 * count)(y[:, 1:], u, times, p)
     slopes = ca.horzcat(*(y[rows, 3 * k : 3 * k + 4] @ _SLOPES.T for k in range(count)))
-    value = ca.sum2(h * cost * np.tile(_WEIGHTS, (1, count))) + dynamics.ending(y[:, -1], mesh[-1], p)[0]
+    value = (
+        ca.sum2(h * cost * np.tile(_WEIGHTS, (1, count)))
+        + dynamics.ending(y[:, -1], mesh[-1], p)[0]
+    )
     program = {
         "x": ca.vertcat(ca.vec(unknown), *(x.T for x in levers)),
         "p": ca.vertcat(p, start, mesh.T, size),

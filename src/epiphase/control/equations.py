@@ -29,17 +29,23 @@ class ControlEquations:
         for name, slope in self.switching.items():
             rule = f"is at its lower bound where dH/d{name} > 0, at its upper where dH/d{name} < 0"
             lines.append(f"dH/d{name} = {as_text(slope)}")
-            lines.append(f"{name} = {as_text(self.law[name])}" if name in self.law else f"{name} {rule}")
+            lines.append(
+                f"{name} = {as_text(self.law[name])}" if name in self.law else f"{name} {rule}"
+            )
         return "\n".join(lines)
 
     def to_latex(self) -> str:
         lines = [f"H &= {as_latex(self.hamiltonian)}"]
         for name, slope in self.adjoint.items():
             own = latex_name(costate(name).name)
-            lines.append(rf"{own}' &= {as_latex(slope)}, \quad {own}(T) = {as_latex(self.terminal[name])}")
+            lines.append(
+                rf"{own}' &= {as_latex(slope)}, \quad {own}(T) = {as_latex(self.terminal[name])}"
+            )
         for name, slope in self.switching.items():
             lines.append(rf"\partial H / \partial {latex_name(name)} &= {as_latex(slope)}")
-            lines += [f"{latex_name(name)} &= {as_latex(self.law[name])}"] if name in self.law else []
+            lines += (
+                [f"{latex_name(name)} &= {as_latex(self.law[name])}"] if name in self.law else []
+            )
         return "\\begin{align*}\n  " + " \\\\\n  ".join(lines) + "\n\\end{align*}"
 
 

@@ -58,7 +58,9 @@ def solve_feedback(
     """The optimal feedback for the one cell in `values`, and the expected cost of each schedule."""
     names = [model.compartments[row] for row in relevant_states(model, True)]
     if len(names) > 2:
-        return Feedback(f"no feedback policy: {len(names)} states ({', '.join(names)}) affect the cost, and at most 2 can be solved for"), {}
+        return Feedback(
+            f"no feedback policy: {len(names)} states ({', '.join(names)}) affect the cost, and at most 2 can be solved for"
+        ), {}
     plane = find_plane(model, values)
     found = survey(plane, values, horizon)
     if found is None:
@@ -100,13 +102,25 @@ def _table_terms(plane: Plane) -> tuple[list[str], list[sp.Expr]]:
         and not any(cost.diff(u).has(other) for other in levers if other != u)
         and not cost.diff(u, 2).is_negative
     ]
-    slopes = [part for u in closed for part in (*(d.diff(u) for d in drifts), cost.diff(u), cost.diff(u, 2))]
+    slopes = [
+        part
+        for u in closed
+        for part in (*(d.diff(u) for d in drifts), cost.diff(u), cost.diff(u, 2))
+    ]
     return [u.name for u in closed], [*plane.terms, *slopes]
 
 
 class _Grid:
-    def __init__(self, plane: Plane, values: Values, horizon: float, found: Survey, level: int) -> None:
-        self.plane, self.values, self.horizon, self.found, self.level = plane, values, horizon, found, level
+    def __init__(
+        self, plane: Plane, values: Values, horizon: float, found: Survey, level: int
+    ) -> None:
+        self.plane, self.values, self.horizon, self.found, self.level = (
+            plane,
+            values,
+            horizon,
+            found,
+            level,
+        )
         self.axes = [self._axis(index) for index in range(2)]
         self.points = np.array(np.meshgrid(*self.axes, indexing="ij"))
         h1, h2 = (axis[1] - axis[0] if len(axis) > 1 else math.inf for axis in self.axes)
@@ -125,7 +139,9 @@ class _Grid:
         low = max(low - margin, 0) if self.plane.bounded[index] else low - margin - deeper
         return np.linspace(low, high + margin, math.ceil((high + margin - low) / spacing) + 1)
 
-    def _table(self, time: float, searched: Mapping[str, Array], closed: list[str], terms: list[sp.Expr]) -> Array:
+    def _table(
+        self, time: float, searched: Mapping[str, Array], closed: list[str], terms: list[sp.Expr]
+    ) -> Array:
         at = self.plane.at(self.values, self.points[..., None], time)
         table = evaluate(terms, at | dict.fromkeys(closed, np.zeros(1)) | dict(searched))
         units = np.concatenate([self.units, np.tile([*self.units[:2], 1, 1], len(closed))])
@@ -142,7 +158,10 @@ class _Grid:
         changing = any(term.has(TIME) for term in terms) or bool(schedule and others)
         slabs = math.ceil(_SLABS * (_FINER**self.level if changing or schedule else 1))
         steps = math.ceil(self.horizon / slabs * self.cap / _COURANT)
-        if slabs * steps * self.points[0].size * (1 if schedule else tried ** len(others)) > _MOST_WORK:
+        if (
+            slabs * steps * self.points[0].size * (1 if schedule else tried ** len(others))
+            > _MOST_WORK
+        ):
             return None
         ending = self.plane.at(self.values, self.points, self.horizon)
         value = evaluate([control.terminal_cost], ending)[0] + np.zeros(self.points.shape[1:])
@@ -159,11 +178,19 @@ class _Grid:
             dt = self.horizon / (slabs * steps)
             _march()(value, table, bounds, self.cap, dt, steps * (slab < slabs), chosen)
             if not schedule:
-                levers = {name: tries[chosen[..., len(closed)].astype(int)] for name, tries in searched.items()}
+                levers = {
+                    name: tries[chosen[..., len(closed)].astype(int)]
+                    for name, tries in searched.items()
+                }
                 levers |= {name: chosen[..., index] for index, name in enumerate(closed)}
                 policies.append(np.stack([levers[name] for name in ranges], axis=-1))
-        low, high = ([axis[0] for axis in self.axes], [axis[-1] + (len(axis) == 1) for axis in self.axes])
-        policy = Policy(np.array(policies[::-1]), self.plane.coordinates, (low[0], low[1]), (high[0], high[1]))
+        low, high = (
+            [axis[0] for axis in self.axes],
+            [axis[-1] + (len(axis) == 1) for axis in self.axes],
+        )
+        policy = Policy(
+            np.array(policies[::-1]), self.plane.coordinates, (low[0], low[1]), (high[0], high[1])
+        )
         states = {x.name: ending[x.name] for x in self.plane.inverse}
         return Feedback(CONVERGED, self._at_start(value), policy=policy, value=value, states=states)
 

@@ -38,7 +38,9 @@ class Plane:
             return sp.Add(*(v * function.diff(x) for v, x in zip(vector, state, strict=True)))
 
         def ito(function: sp.Expr) -> sp.Expr:
-            bends = (g[i] * along(g, function.diff(x)) for g in columns for i, x in enumerate(state))
+            bends = (
+                g[i] * along(g, function.diff(x)) for g in columns for i, x in enumerate(state)
+            )
             return along(steered.drift, function) + sp.Add(*bends) / 2
 
         def product(i: int, j: int) -> sp.Expr:
@@ -52,7 +54,11 @@ class Plane:
         """The values, with the states at points[axis, ...]."""
         scalars = {name: column[0] for name, column in values.items()}
         states = evaluate(self.inverse.values(), dict(zip(map(str, AXES), points, strict=True)))
-        return scalars | dict(zip(map(str, self.inverse), states, strict=True)) | {TIME.name: np.array(time)}
+        return (
+            scalars
+            | dict(zip(map(str, self.inverse), states, strict=True))
+            | {TIME.name: np.array(time)}
+        )
 
 
 def find_plane(model: Model, values: Values) -> Plane:
@@ -76,12 +82,22 @@ def _plane(model: Model, filled: tuple[bool, ...]) -> Plane:
         x, y = (item[0] for item in states)
         total, ratio = sp.exp(AXES[0]), sp.exp(AXES[1])
         inverse = {x: total / (1 + ratio), y: total * ratio / (1 + ratio)}
-        return Plane(model, (sp.log(x + y), sp.log(y) - sp.log(x)), inverse, (True, True), (False, False))
+        return Plane(
+            model, (sp.log(x + y), sp.log(y) - sp.log(x)), inverse, (True, True), (False, False)
+        )
     coordinates, logs, bounded, inverse = [sp.S.Zero] * 2, [False] * 2, [False] * 2, {}
     for axis, (x, positive, stops) in enumerate(states, 2 - len(states)):
-        coordinates[axis], inverse[x] = (sp.log(x), sp.exp(AXES[axis])) if positive else (x, AXES[axis])
+        coordinates[axis], inverse[x] = (
+            (sp.log(x), sp.exp(AXES[axis])) if positive else (x, AXES[axis])
+        )
         logs[axis], bounded[axis] = positive, stops and not positive
-    return Plane(model, (coordinates[0], coordinates[1]), inverse, (logs[0], logs[1]), (bounded[0], bounded[1]))
+    return Plane(
+        model,
+        (coordinates[0], coordinates[1]),
+        inverse,
+        (logs[0], logs[1]),
+        (bounded[0], bounded[1]),
+    )
 
 
 @dataclass(frozen=True)
@@ -103,7 +119,9 @@ def survey(plane: Plane, values: Values, horizon: float) -> Survey | None:
     random = np.random.default_rng(0)
     start = evaluate(plane.coordinates, values)
     logs = np.array(plane.logarithmic)[:, None]
-    floor = np.where(logs, np.minimum(start - 8, -12), np.where(np.c_[list(plane.bounded)], 0, -np.inf))
+    floor = np.where(
+        logs, np.minimum(start - 8, -12), np.where(np.c_[list(plane.bounded)], 0, -np.inf)
+    )
     unit = np.where(logs, 1.0, sum(values[name][0] for name in plane.model.compartments) or 1.0)
     settings = {}
     for name, pair in control_of(plane.model).levers.items():
@@ -117,7 +135,9 @@ def survey(plane: Plane, values: Values, horizon: float) -> Survey | None:
     for _ in range(_SCOUT_STEPS):
         levers = {name: np.where(time < switch, *pair) for name, pair in settings.items()}
         terms = evaluate(plane.terms[:5], plane.at(values, points, time) | levers)
-        pace = np.maximum(np.abs(terms[:2]) / (0.2 * unit), terms[[2, 4]] / (0.1 * unit**2)).max(axis=0)
+        pace = np.maximum(np.abs(terms[:2]) / (0.2 * unit), terms[[2, 4]] / (0.1 * unit**2)).max(
+            axis=0
+        )
         dt = np.minimum(horizon - time, 1 / np.maximum(pace, 100 / horizon))
         first, second = random.standard_normal((2, _SCOUTS)) * np.sqrt(2 * dt)
         shared = np.where(terms[2] > 0, terms[3] / np.sqrt(np.abs(terms[2])), 0)
@@ -128,6 +148,8 @@ def survey(plane: Plane, values: Values, horizon: float) -> Survey | None:
         speeds.append(np.abs(terms[:, dt > 0]))
         if not (time < horizon * (1 - 1e-12)).any():
             seen = np.hstack(visits)
-            found = Survey(start[:, 0], seen.min(axis=1), seen.max(axis=1), floor[:, 0], np.hstack(speeds))
+            found = Survey(
+                start[:, 0], seen.min(axis=1), seen.max(axis=1), floor[:, 0], np.hstack(speeds)
+            )
             return found if np.isfinite(seen).all() else None
     return None

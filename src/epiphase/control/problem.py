@@ -5,7 +5,6 @@ could end the epidemic by rounding it away, and report a cost that no control ac
 """
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, reduce
 from typing import Any
@@ -102,7 +101,9 @@ class Dynamics:
         h, t, given = ca.SX.sym("h"), ca.SX.sym("t"), ca.SX.sym("given", levers + count, 3)
 
         def rate(state: Any, node: int) -> Any:
-            return self.adjoint(given[levers:, node], state, given[:levers, node], t + node * h / 2, p)
+            return self.adjoint(
+                given[levers:, node], state, given[:levers, node], t + node * h / 2, p
+            )
 
         return _stepper(rate, costate, ca.vertcat(h, t, ca.vec(given)), p, h)
 
@@ -129,12 +130,19 @@ def _mapped(function: Any, count: int) -> Any:
 def _signs(model: Model) -> tuple[list[str], list[str]]:
     """The compartments that the levers can take below zero, and the infected that never reach it."""
     steered, values = model.with_levers.without_noise, structure.generic_values(model)
-    crossing, samples = structure.may_go_negative(steered, values), structure.sample_states(steered, values)
+    crossing, samples = (
+        structure.may_go_negative(steered, values),
+        structure.sample_states(steered, values),
+    )
     positive = [
         name
         for name in model.infected
         if name not in crossing
-        and all(structure.vanishing_order(f.rate, [name], samples) >= 1 for f in steered.flows if f.source == name)
+        and all(
+            structure.vanishing_order(f.rate, [name], samples) >= 1
+            for f in steered.flows
+            if f.source == name
+        )
     ]
     return crossing, positive
 
@@ -158,7 +166,9 @@ class Problem:
         start = np.array([values[name][0] for name in model.compartments])
         logs = np.isin(model.compartments, positive) & (start > 0)
         units = np.full(len(start), start.sum() or 1.0)
-        bounds = evaluate([end for pair in control_of(model).levers.values() for end in pair], values)
+        bounds = evaluate(
+            [end for pair in control_of(model).levers.values() for end in pair], values
+        )
         return cls(
             dynamics=_dynamics(model, tuple(logs)),
             horizon=horizon,
@@ -177,12 +187,16 @@ class Problem:
     def march(self, stepper: Any, start: Array, times: Array, given: Array) -> Array:
         """Runge-Kutta steps of order 4 over times[::2]. The odd times are the steps' middles."""
         steps = len(times) // 2
-        table = np.vstack([np.diff(times[::2]), times[:-1:2], given[:, :-1:2], given[:, 1::2], given[:, 2::2]])
+        table = np.vstack(
+            [np.diff(times[::2]), times[:-1:2], given[:, :-1:2], given[:, 1::2], given[:, 2::2]]
+        )
         table = np.pad(table, ((0, 0), (0, -steps % _CHUNK)), mode="edge")
         table[0, steps:] = 0.0
         parts = [start[:, None]]
         for first in range(0, steps, _CHUNK):
-            parts += call(stepper, parts[-1][:, -1:], table[:, first : first + _CHUNK], self.constants)
+            parts += call(
+                stepper, parts[-1][:, -1:], table[:, first : first + _CHUNK], self.constants
+            )
         return np.hstack(parts)[:, : steps + 1]
 
     def simulate(self, times: Array, levers: Array) -> tuple[Array, float]:
@@ -191,7 +205,9 @@ class Problem:
         cost = path[-1, -1] + self.each(self.dynamics.ending, path[:-1, -1:], times[-1:])[0].item()
         return path[:-1], cost if math.isfinite(cost) else math.inf
 
-    def best_levers(self, y: Array, costate: Array, levers: Array, times: Array) -> tuple[Array, Array]:
+    def best_levers(
+        self, y: Array, costate: Array, levers: Array, times: Array
+    ) -> tuple[Array, Array]:
         """Newton's step on H in each lever, within its bounds, and the fall in H that it promises.
 
         This is the control law where H is quadratic, and the better bound where it is linear.
@@ -202,9 +218,10 @@ class Problem:
             best = np.clip(levers - np.where(slope == 0, 0, slope / curvature), self.low, self.high)
         return best, (-(best - levers) * (slope + curvature * (best - levers) / 2)).sum(axis=0)
 
-    def physical(self, y: Array, costate: Array) -> Mapping[str, Array]:
+    def physical(self, y: Array, costate: Array) -> tuple[Array, Array]:
+        """The state and its costate, in the model's own units."""
         logs, units = self.dynamics.logs[:, None], self.constants[-len(y) :]
         with np.errstate(all="ignore"):
             state = np.where(logs, np.exp(y), units * y)
             scale = np.where(logs, np.exp(np.maximum(y, -300)), units)
-            return {"state": state, "costate": costate / scale}
+            return state, costate / scale

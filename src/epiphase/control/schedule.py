@@ -37,7 +37,9 @@ def first_guesses(problem: Problem) -> list[Schedule]:
     return [constant(problem, problem.low + s * (problem.high - problem.low)) for s in (0, 1, 0.5)]
 
 
-def replay(problem: Problem, schedule: Schedule, tolerance: float, mesh: Array | None = None) -> tuple[Array, Array, float]:
+def replay(
+    problem: Problem, schedule: Schedule, tolerance: float, mesh: Array | None = None
+) -> tuple[Array, Array, float]:
     """Times, coordinates and cost, by steps that are halved until the cost settles; else NaN."""
     mesh = schedule.mesh if mesh is None else np.union1d(mesh, schedule.mesh)
     # A step of no length at each joint lets the levers jump there.

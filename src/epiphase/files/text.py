@@ -1,6 +1,7 @@
-"""Bytes to text: the one place that deals with encodings and line ends."""
+"""Text from bytes, whatever its encoding and line ends, and text made safe for LaTeX."""
 
 import codecs
+import re
 from pathlib import Path
 
 from epiphase.errors import InputError
@@ -11,6 +12,19 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "[": "{[}",  # or it would be read as an argument of the line break before it
+}
+
+
+def escape_latex(text: str) -> str:
+    special = r"[\\^~<>\[#$%&_{}]"
+    return re.sub(special, lambda c: _LATEX.get(c[0], "\\" + c[0]), " ".join(text.split()))
 
 
 def read_text(path: Path, limit: int) -> str:

@@ -170,10 +170,7 @@ class _Builder:
         place: Place = ("claims", name)
         for index, assumed in enumerate(claim.assumes):
             self.check_known(assumed, self.file.definitions, "definition", *place, "assumes", index)
-        derived = {"R0": core.R0, "growth_rate": core.GROWTH_RATE, "noise": NOISE}
-        for compartment in self.file.compartments:
-            derived[f"{compartment}_star"] = core.endemic_symbol(compartment)
-            derived[f"{compartment}_free"] = core.disease_free_symbol(compartment)
+        derived = core.derived_names(self.file.compartments)
         outer = derived | self.names
         if claim.predicts == "moment_decay":
             outer = {"p": sp.Rational(str(claim.p))} | outer
@@ -197,7 +194,8 @@ class _Builder:
         when, average, bound = (
             part if part is None else part.xreplace(scaled) for part in (when, average, bound)
         )
-        return Claim(when, claim.predicts, claim.p, average, bound, claim.when)
+        where = {name: names[name].xreplace(scaled) for name in claim.where}
+        return Claim(when, claim.predicts, claim.p, average, bound, claim.when, where)
 
 
 def _degree(expression: sp.Expr, state: set[sp.Symbol]) -> float:

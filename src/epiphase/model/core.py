@@ -40,6 +40,14 @@ def disease_free_symbol(compartment: str) -> sp.Symbol:
     return symbol(f"_{compartment}_free")
 
 
+def derived_names(compartments: Iterable[str]) -> dict[str, sp.Expr]:
+    """What a formula about a model may speak of, beyond the model's own names."""
+    names = {"R0": R0, "growth_rate": GROWTH_RATE, "noise": NOISE}
+    for name in compartments:
+        names |= {f"{name}_star": endemic_symbol(name), f"{name}_free": disease_free_symbol(name)}
+    return names
+
+
 @dataclass(frozen=True)
 class Flow:
     source: str | None
@@ -71,6 +79,7 @@ class Claim:
     average: sp.Expr | None
     bound: sp.Expr | None
     text: str
+    where: dict[str, sp.Expr]
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +105,12 @@ class Model:
     @cached_property
     def state(self) -> tuple[sp.Symbol, ...]:
         return tuple(map(symbol, self.compartments))
+
+    @cached_property
+    def names(self) -> dict[str, sp.Expr]:
+        """For parsing a formula about this model."""
+        own = {name: symbol(name) for name in (*self.compartments, *self.parameters)}
+        return derived_names(self.compartments) | own | self.definitions | {"t": TIME}
 
     @cached_property
     def wieners(self) -> tuple[str, ...]:

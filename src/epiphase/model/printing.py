@@ -4,9 +4,8 @@ import re
 
 import sympy as sp
 
+from epiphase.files.text import escape_latex
 from epiphase.model.core import NOISE, symbol
-
-_SPECIALS = {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
 
 
 def as_text(formula: sp.Basic) -> str:
@@ -30,7 +29,3 @@ def latex_name(name: str) -> str:
     if name == NOISE.name or not re.fullmatch(r"[^\W_]+(_[^\W_]+)?", name):
         return rf"\mathrm{{{escape_latex(name.lstrip('_'))}}}"
     return sp.latex(symbol(name))
-
-
-def escape_latex(text: str) -> str:
-    return re.sub(r"[\\^~#$%&_{}]", lambda c: _SPECIALS.get(c[0], "\\" + c[0]), text)

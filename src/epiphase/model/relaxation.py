@@ -17,7 +17,9 @@ def at_state(
     return {**values, TIME.name: np.array(time)} | dict(zip(model.compartments, state, strict=True))
 
 
-def slopes(model: Model, values: Values, state: Array, moving: Sequence[int], time: Array | float = 0.0) -> Array:
+def slopes(
+    model: Model, values: Values, state: Array, moving: Sequence[int], time: Array | float = 0.0
+) -> Array:
     """The drift's Jacobian among the `moving` compartments, [cell, row, column], to about 1e-6."""
     drift = [model.drift[index] for index in moving]
     here = evaluate(drift, at_state(model, values, state, time))

@@ -26,7 +26,6 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
 )
 COLOURS = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 DASHES = ("-", "--", ":", "-.")
-COLUMN_WIDTH = 3.5  # inches
 
 _GREEK_NAMES = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
@@ -63,6 +62,7 @@ class Style:
             "axes.formatter.useoffset": False,
             "axes.formatter.limits": (-3, 5),
             "legend.frameon": False,
+            "hatch.linewidth": 0.5,
             "pdf.fonttype": 42,  # journals refuse Type 3 fonts
             "svg.hashsalt": "epiphase",
             **{

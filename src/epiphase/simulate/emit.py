@@ -101,7 +101,9 @@ class Block:
         result = arguments[0]
         for other in arguments[1:]:
             result = self.let(f"{_CALLS[kind]}({result}, {other})")
-        return result if arguments[1:] else self.let(f"{_CALLS.get(kind, f'math.{kind}')}({result})")
+        return (
+            result if arguments[1:] else self.let(f"{_CALLS.get(kind, f'math.{kind}')}({result})")
+        )
 
     def _product(self, constant: sp.Expr, varying: sp.Expr) -> str:
         return " * ".join(self._emit(part) for part in (constant, varying) if part != 1) or "1.0"

@@ -1,32 +1,15 @@
 """Paths of several cells on shared noise. Only their present state is held."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epiphase.model.core import Array, Values, count_cells
 from epiphase.model.policy import Policy
 from epiphase.simulate import layout as at
 from epiphase.simulate.kernel import Kernel, compiled_driver
-
-ROUGHNESS = 0.5
-
-
-@dataclass(frozen=True, order=True)
-class Stepping:
-    """Steps of base/2^level. All levels of one base follow the same Brownian paths."""
-
-    base: float
-    level: int = 0
-    roughness: float = ROUGHNESS
-
-    @property
-    def dt(self) -> float:
-        return self.base / 2**self.level
-
-    def halved(self, times: int = 1) -> "Stepping":
-        return Stepping(self.base, self.level + times, self.roughness / 2**times)
+from epiphase.simulate.settings import Stepping
 
 
 class Ensemble:
@@ -139,6 +122,9 @@ class Ensemble:
         crossed = np.zeros((len(self._work), len(self._names), len(self.paths)))
         crossed[:, watched] = self._read(at.STATE + len(self._names), len(watched)) < 0
         return crossed
+
+    def failed(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self._work[..., at.FAILURE_TIME]).all(axis=1)
 
     def failures(self) -> list[str]:
         """For each cell, why its paths could not be followed; empty if they could."""

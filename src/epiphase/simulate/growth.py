@@ -10,12 +10,12 @@ from operator import add
 
 import numpy as np
 
-from epiphase.model.core import Array, Index, Model, Values, count_cells, take
-from epiphase.model.structure import depends_on_time
-from epiphase.simulate.ensemble import Ensemble, Stepping
+from epiphase.model.core import Array, Index, Values, count_cells, take
+from epiphase.simulate.ensemble import Ensemble
 from epiphase.simulate.kernel import Kernel
-from epiphase.simulate.scales import Scales, level_for
-from epiphase.simulate.settings import BASE_STEPS, Settings, groups, in_threads, spans
+from epiphase.simulate.pace import probe_steps
+from epiphase.simulate.scales import Scales
+from epiphase.simulate.settings import BASE_STEPS, Settings, Stepping, groups, in_threads, spans
 from epiphase.simulate.statistics import Sample
 
 _PILOT = range(32)
@@ -30,19 +30,6 @@ def probe_values(kernel: Kernel, values: Values, scales: Scales) -> dict[str, Ar
     size = np.abs(scales.rest).sum(axis=0)
     rest = dict(zip(model.compartments, scales.rest, strict=True))
     return {**values, **rest} | dict.fromkeys(model.infected, np.where(size > 0, size, 1.0))
-
-
-def probe_steps(model: Model, scales: Scales, horizon: float) -> list[Stepping]:
-    """Over the horizon; longer if the infection must find its mix, and in whole periods."""
-    length = np.full(len(scales.period), horizon)
-    periodic = np.isfinite(scales.period)
-    settles = periodic | (not depends_on_time(model))
-    slow = settles & (scales.several | (scales.healthy_noise > 0)) & (scales.rest_rate > 0)
-    length[slow] *= 2 ** np.clip(np.ceil(np.log2(200 / (horizon * scales.rest_rate[slow]))), 0, 12)
-    unit = 5 * scales.period[periodic]
-    length[periodic] = unit * np.ceil(length[periodic] / unit)
-    base = length / BASE_STEPS
-    return list(map(Stepping, base.tolist(), level_for(base, scales.probe_speed)))
 
 
 def measure_growth(
@@ -64,7 +51,9 @@ def measure_growth(
 
     def pilot(task: tuple[Stepping, Index]) -> list[Array]:
         cells = take(values, task[1])
-        return [_slopes(kernel, cells, s, _PILOT, settings.seed) for s in (task[0], task[0].halved())]
+        return [
+            _slopes(kernel, cells, s, _PILOT, settings.seed) for s in (task[0], task[0].halved())
+        ]
 
     pending = np.arange(count)
     for remaining in reversed(range(_REFINEMENTS + 1)):
@@ -80,7 +69,8 @@ def measure_growth(
             steppings[cell] = steppings[cell].halved()
 
     # Where mirrored paths cancel all the noise, more of them would add nothing.
-    for stepping, cells in groups(steppings, np.flatnonzero(sampling > rounding)):
+    load = len(spans(paths)[0]) * len(scales.rest)
+    for stepping, cells in groups(steppings, np.flatnonzero(sampling > rounding), load):
         some = take(values, cells)
 
         def run(span: range, some: Values = some, stepping: Stepping = stepping) -> Sample:
@@ -106,5 +96,6 @@ def _slopes(kernel: Kernel, values: Values, stepping: Stepping, paths: range, se
         log = ensemble.log_infected(infinitesimal=True)
         logs.append((log[:, 0::2] + log[:, 1::2]) / 2)
     early, late = np.diff(logs, axis=0) / (stepping.base * (_MARKS[1] - _MARKS[0]))
-    failed = np.array(ensemble.failures()) != ""
-    return np.where(failed[:, None, None], np.nan, np.stack([(early + late) / 2, late - early], 1))
+    return np.where(
+        ensemble.failed()[:, None, None], np.nan, np.stack([(early + late) / 2, late - early], 1)
+    )

@@ -9,13 +9,13 @@ import numpy as np
 
 from epiphase.model.core import Index, Model, Values, count_cells, take
 from epiphase.model.structure import by_case
-from epiphase.simulate.ensemble import Ensemble, Stepping
-from epiphase.simulate.growth import measure_growth, probe_steps
+from epiphase.simulate.ensemble import Ensemble
+from epiphase.simulate.growth import measure_growth
 from epiphase.simulate.kernel import Kernel, build_kernel
 from epiphase.simulate.moments import measure_moments
 from epiphase.simulate.scales import Scales, find_scales
-from epiphase.simulate.settings import BASE_STEPS, Settings, groups, in_threads, spans
-from epiphase.simulate.stepsize import Steps, choose_steps, first_steps
+from epiphase.simulate.settings import Settings, Stepping, groups, in_threads, spans
+from epiphase.simulate.stepsize import Steps, choose_steps
 from epiphase.simulate.tally import Columns, Tally, Watch
 
 
@@ -33,6 +33,13 @@ def measure(
     return by_case(one_case, model, values)
 
 
+def measure_growth_alone(model: Model, values: Values, settings: Settings) -> Columns:
+    def one_case(case: Model, cells: Values) -> Columns:
+        return measure_growth(build_kernel(case), cells, find_scales(case, cells), settings)
+
+    return by_case(one_case, model, values)
+
+
 def beside_paths(
     kernel: Kernel,
     values: Values,
@@ -45,6 +52,7 @@ def beside_paths(
     return {
         **measure_growth(kernel, values, scales, settings),
         **measure_moments(kernel, values, scales, settings, orders),
+        "growth_rate_applies": np.full(count_cells(values), kernel.scheme.edges.linear),
         "paths": np.full(count_cells(values), settings.paths),
         "extinction_level": settings.levels(kernel.scheme.model, values),
         "dt": np.array([stepping.dt for stepping in steps.steppings]),
@@ -64,7 +72,9 @@ def start_watch(
 def tally_paths(
     kernel: Kernel, values: Values, steppings: Sequence[Stepping], settings: Settings
 ) -> Columns:
-    alike, pieces = list(groups(steppings, np.arange(len(steppings)))), spans(settings.paths)
+    pieces = spans(settings.paths)
+    load = len(pieces[0]) * len(kernel.scheme.model.compartments)
+    alike = list(groups(steppings, np.arange(len(steppings)), load))
 
     def run(task: tuple[Stepping, Index, range]) -> Tally:
         watch = start_watch(kernel, take(values, task[1]), task[0], task[2], settings)
@@ -77,20 +87,3 @@ def tally_paths(
     parts = [reduce(add, islice(tallies, len(pieces))).columns(kernel.scheme.model) for _ in alike]
     order = np.argsort(np.concatenate([cells for _, cells in alike]))
     return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
-
-
-def expected_steps(model: Model, values: Values, settings: Settings) -> Columns:
-    """Each cell's steps on one path from `initial`, and its path-steps in all, before any check."""
-
-    def one_case(case: Model, cells: Values) -> Columns:
-        scales = find_scales(case, cells)
-        steps = settings.horizon / np.array([s.dt for s in first_steps(scales, settings)])
-        if settings.dt:  # the driver divides a step that is too long
-            steps = np.maximum(steps, settings.horizon * scales.speed)
-        probes = probe_steps(case, scales, settings.horizon)
-        probe = BASE_STEPS * 2.0 ** np.array([stepping.level for stepping in probes])
-        sampled = scales.several | (scales.healthy_noise > 0)
-        work = steps * (1.25 * settings.paths + 150) + probe * (sampled * settings.paths + 150)
-        return {"steps": steps, "path_steps": work}
-
-    return by_case(one_case, model, values)

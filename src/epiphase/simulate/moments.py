@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 
 from epiphase.model.core import Array, Values, count_cells, take
 from epiphase.model.structure import depends_on_time
-from epiphase.simulate.ensemble import Ensemble, Stepping
+from epiphase.simulate.ensemble import Ensemble
 from epiphase.simulate.growth import probe_values
 from epiphase.simulate.kernel import Kernel
 from epiphase.simulate.scales import Scales
-from epiphase.simulate.settings import Settings
+from epiphase.simulate.settings import Settings, Stepping
 
 _DOUBLINGS = 11
 _EFFECTIVE_PATHS = 200
@@ -66,7 +66,7 @@ def _log_growth(
     for mark in (0, *(2**k for k in range(_DOUBLINGS if memory else 7))):
         ensemble.advance(burn_in + mark)
         logs.append(ensemble.log_infected(infinitesimal=True)[0])
-    return np.array(logs[1:]) - logs[0] + (math.nan if ensemble.failures()[0] else 0)
+    return np.array(logs[1:]) - logs[0] + (math.nan if ensemble.failed()[0] else 0)
 
 
 def _exponent(logs: Array, step: float, memory: bool) -> tuple[float, float, float]:

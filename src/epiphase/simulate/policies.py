@@ -11,10 +11,11 @@ from epiphase.model.core import Array, Model, Values, evaluate
 from epiphase.model.policy import Policy
 from epiphase.model.relaxation import at_state
 from epiphase.simulate import layout as at
-from epiphase.simulate.ensemble import Ensemble, Stepping
+from epiphase.simulate.ensemble import Ensemble
 from epiphase.simulate.kernel import build_kernel
-from epiphase.simulate.scales import find_scales, level_for
-from epiphase.simulate.settings import Settings, in_threads, spans
+from epiphase.simulate.pace import level_for
+from epiphase.simulate.scales import find_scales
+from epiphase.simulate.settings import Settings, Stepping, in_threads, spans
 from epiphase.simulate.statistics import Sample
 
 
@@ -44,14 +45,16 @@ def try_policies(
             end = at_state(model, values, ensemble.state()[0], settings.horizon)
             cost = ensemble.row(at.INTEGRAL)[0] + evaluate([terminal], end)[0]
             extinct = ensemble.log_infected()[0] < np.log(level)
-            found.append(np.array([cost, extinct]) + (np.nan if ensemble.failures()[0] else 0))
+            found.append(np.array([cost, extinct]) + (np.nan if ensemble.failed()[0] else 0))
         return np.stack(found, axis=1)
 
     def table(data: Array) -> Sample:
         """[extinct, cost, then its difference from each policy's; policy]"""
         return Sample.of(np.array([data[1], data[0], *(cost - data[0] for cost in data[0])]))
 
-    whole = reduce(add, in_threads(lambda s: table(outcomes(s)), spans(settings.paths), settings.threads))
+    whole = reduce(
+        add, in_threads(lambda s: table(outcomes(s)), spans(settings.paths), settings.threads)
+    )
     pilot = range(256)
     change = table(outcomes(pilot) - outcomes(pilot, stepping.halved()))
     error = np.hypot(whole.se, 2 * np.maximum(np.abs(change.mean) - change.se, 0))

@@ -8,7 +8,7 @@ from epiphase.model import structure
 from epiphase.model.core import Array, Model, Values, evaluate
 from epiphase.model.relaxation import at_state, relax, slopes
 from epiphase.simulate.boundaries import find_boundaries
-from epiphase.simulate.ensemble import ROUGHNESS
+from epiphase.simulate.settings import ROUGHNESS
 
 
 @dataclass(frozen=True)
@@ -86,8 +86,3 @@ def find_scales(model: Model, values: Values) -> Scales:
         several=len(model.infected) > 1,
         touches_zero=edges.touches_zero,
     )
-
-
-def level_for(base: Array | float, speed: Array) -> list[int]:
-    """The fewest halvings of `base` that make a step no longer than 1/speed."""
-    return np.ceil(np.log2(np.clip(base * speed, 1, 2.0**40)) - 1e-6).astype(int).tolist()

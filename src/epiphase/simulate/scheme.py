@@ -29,7 +29,9 @@ _MIDDLE = sp.Dummy("middle")
 class Scheme:
     """Lays out the workspace's rows and writes the functions that use them."""
 
-    def __init__(self, model: Model, levers: tuple[str, ...] = (), cost: sp.Expr | None = None) -> None:
+    def __init__(
+        self, model: Model, levers: tuple[str, ...] = (), cost: sp.Expr | None = None
+    ) -> None:
         self.model, self.cost = model, cost
         self.edges = edges = find_boundaries(model)
         self.parameters = (*sorted(model.parameters), NOISE.name)
@@ -95,7 +97,9 @@ class Scheme:
         elif kept:
             rate = q[0]
             grown = loop.let(f"{old[kept[0]]} * exp({rate} * ({dw} - half_n * {rate}))")
-            new = {n: grown if n in kept else f"{old[n]} + ({old[kept[0]]} - {grown})" for n in ends}
+            new = {
+                n: grown if n in kept else f"{old[n]} + ({old[kept[0]]} - {grown})" for n in ends
+            }
         else:
             moved = loop.let(f"{loop.value(shake.size)} * {dw}")
             new = {name: f"{old[name]} {'+' if ends[name] > 0 else '-'} {moved}" for name in ends}
@@ -138,7 +142,9 @@ class Scheme:
         if self.lifted:
             loop.places[_LIFTED] = self.now[self.lifted]
         middle = {name: self._new_row() for name in self.model.compartments}
-        new = {n: f"{loop.value(symbol(n))} + half_d * {loop.value(self._drift(n))}" for n in middle}
+        new = {
+            n: f"{loop.value(symbol(n))} + half_d * {loop.value(self._drift(n))}" for n in middle
+        }
         loop.lines += [f"{middle[name]} = {code}" for name, code in new.items()]
         return middle
 
@@ -146,7 +152,9 @@ class Scheme:
         def midway(expression: sp.Expr) -> str:
             return loop.value(expression.xreplace({TIME: _MIDDLE}))
 
-        rates = [midway(per_capita(x, n)) for n, x in self.edges.outflows.items() if n != self.lifted]
+        rates = [
+            midway(per_capita(x, n)) for n, x in self.edges.outflows.items() if n != self.lifted
+        ]
         if self.lifted:
             growth = midway(self._drift(self.lifted).xreplace({_LIFTED: sp.S.One}))
             loop.places[_LIFTED] = f"{self.now[self.lifted]} * exprel(hd * {growth})"

@@ -1,22 +1,40 @@
 """What a measurement is asked for, and how its work is divided."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from epiphase.model.core import Array, Index, Model, Values
-from epiphase.simulate.ensemble import Stepping
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 BASE_STEPS = 200
-SPAN = 2048  # paths summed at once; fixed, so that rounding does not depend on the cores
+SPAN = 8192  # paths summed at once; fixed, so that rounding does not depend on the cores
 _GROUP = 32  # cells that share one draw of the noise
+_GROUP_LOAD = 400_000
+ROUGHNESS = 0.5
+
+
+@dataclass(frozen=True, order=True)
+class Stepping:
+    """Steps of base/2^level. All levels of one base follow the same Brownian paths."""
+
+    base: float
+    level: int = 0
+    roughness: float = ROUGHNESS
+
+    @property
+    def dt(self) -> float:
+        return self.base / 2**self.level
+
+    def halved(self, times: int = 1) -> "Stepping":
+        return Stepping(self.base, self.level + times, self.roughness / 2**times)
 
 
 @dataclass(frozen=True)
@@ -50,14 +68,17 @@ def spans(paths: int) -> list[range]:
     return [range(start, min(start + SPAN, paths)) for start in range(0, paths, SPAN)]
 
 
-def groups(steppings: Sequence[Stepping], cells: Index) -> Iterator[tuple[Stepping, Index]]:
-    """These cells, in small groups that step alike."""
+def groups(
+    steppings: Sequence[Stepping], cells: Index, load: int = 1
+) -> Iterator[tuple[Stepping, Index]]:
+    """These cells, in small groups that step alike. `load` is a cell's paths times compartments."""
+    size = min(max(_GROUP_LOAD // load, 1), _GROUP)
     alike: dict[Stepping, list[int]] = {}
     for cell in cells:
         alike.setdefault(steppings[cell], []).append(cell)
     for stepping, members in alike.items():
-        for start in range(0, len(members), _GROUP):
-            yield stepping, np.array(members[start : start + _GROUP])
+        for start in range(0, len(members), size):
+            yield stepping, np.array(members[start : start + size])
 
 
 def in_threads(work: Callable[[T], R], tasks: Iterable[T], threads: int) -> Iterator[R]:
@@ -66,4 +87,10 @@ def in_threads(work: Callable[[T], R], tasks: Iterable[T], threads: int) -> Iter
         yield from map(work, tasks)
         return
     with ThreadPoolExecutor(threads) as pool:
-        yield from pool.map(work, tasks)
+        running: deque[Future[R]] = deque()  # only a few at once, or results would pile up
+        for task in tasks:
+            running.append(pool.submit(work, task))
+            if len(running) > 2 * threads:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()

@@ -46,9 +46,9 @@ class Cloud:
 
     count: int
     mean: Array
-    """[cell, compartment]"""
+    """[..., compartment]"""
     covariance: Array
-    """[cell, compartment, compartment]"""
+    """[..., compartment, compartment]"""
     reach: Array
     """The fourth root of the fourth central moment, or a little more."""
 
@@ -57,7 +57,7 @@ class Cloud:
     def of(cls, states: Array) -> "Cloud":
         mean = states.mean(axis=-1)
         centred, count = states - mean[..., None], states.shape[-1]
-        covariance = centred @ centred.transpose(0, 2, 1) / count
+        covariance = centred @ centred.swapaxes(-1, -2) / count
         np.square(centred, out=centred)
         return cls(count, mean, covariance, np.square(centred, out=centred).mean(axis=-1) ** 0.25)
 
@@ -65,7 +65,7 @@ class Cloud:
     def __add__(self, other: "Cloud") -> "Cloud":
         count, gap = self.count + other.count, other.mean - self.mean
         a, b = self.count / count, other.count / count
-        between = a * b * gap[:, :, None] * gap[:, None, :]
+        between = a * b * gap[..., :, None] * gap[..., None, :]
         fourth = a * (self.reach + b * abs(gap)) ** 4 + b * (other.reach + a * abs(gap)) ** 4
         covariance = a * self.covariance + b * other.covariance + between
         return Cloud(count, self.mean + b * gap, covariance, fourth**0.25)

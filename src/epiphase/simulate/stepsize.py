@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 
 from epiphase.model.core import Array, Index, Values, count_cells, take
 from epiphase.simulate import layout as at
-from epiphase.simulate.ensemble import Ensemble, Stepping
+from epiphase.simulate.ensemble import Ensemble
 from epiphase.simulate.kernel import Kernel
-from epiphase.simulate.scales import Scales, level_for
-from epiphase.simulate.settings import Settings, groups, in_threads
+from epiphase.simulate.pace import first_steps
+from epiphase.simulate.scales import Scales
+from epiphase.simulate.settings import Settings, Stepping, groups, in_threads
 from epiphase.simulate.statistics import Sample
 
 REFINEMENTS = 4
@@ -23,12 +24,6 @@ class Steps:
     """The largest relative change that halving the step surely makes in a mean."""
     ok: NDArray[np.bool_]
     """Whether every such change is below that mean's sampling error or 0.1/sqrt(paths)."""
-
-
-def first_steps(scales: Scales, settings: Settings) -> list[Stepping]:
-    if settings.dt:
-        return [Stepping(settings.base)] * len(scales.speed)
-    return [Stepping(settings.base, level) for level in level_for(settings.base, scales.speed)]
 
 
 def choose_steps(kernel: Kernel, values: Values, scales: Scales, settings: Settings) -> Steps:
@@ -56,7 +51,9 @@ def _pilot(
     kernel: Kernel, values: Values, stepping: Stepping, settings: Settings
 ) -> tuple[Array, Array]:
     paths = range(min(max(32, settings.paths // 128 * 8), 2048))
-    coarse, fine = (_observe(kernel, values, s, paths, settings) for s in (stepping, stepping.halved()))
+    coarse, fine = (
+        _observe(kernel, values, s, paths, settings) for s in (stepping, stepping.halved())
+    )
     change, spread = Sample.of(coarse - fine), Sample.of(fine)
     model = kernel.scheme.model
     population = sum(values[name] for name in model.compartments)[:, None]
@@ -79,5 +76,4 @@ def _observe(
         seen.append(ensemble.state())
     seen.append(ensemble.row(at.INTEGRAL)[:, None] / settings.horizon)
     seen.append(np.maximum(ensemble.log_infected(), np.log(levels)[:, None])[:, None])
-    failed = np.array(ensemble.failures()) != ""
-    return np.where(failed[:, None, None], np.nan, np.concatenate(seen, axis=1))
+    return np.where(ensemble.failed()[:, None, None], np.nan, np.concatenate(seen, axis=1))

@@ -22,6 +22,7 @@ class Tally:
 
     samples: dict[str, Sample]
     cloud: Cloud
+    """Indexed [cell, third or last quarter of the run, ...]."""
     failures: list[str]
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -118,5 +119,6 @@ class Watch:
             "any_negative": negative.max(axis=1),
         }
         samples = {name: Sample.of(data) for name, data in paths.items()}
-        cloud = Cloud.of(np.concatenate(self._states, axis=-1))
+        quarters = (self._states[:5], self._states[-5:])
+        cloud = Cloud.of(np.stack([np.concatenate(part, axis=-1) for part in quarters], axis=1))
         return Tally(samples, cloud, self.ensemble.failures())

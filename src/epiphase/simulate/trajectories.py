@@ -1,21 +1,21 @@
 """One cell in detail: its ensemble over time, a few whole paths, and the noise-free trajectory."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
-from operator import add, methodcaller
 
 import numpy as np
 
 from epiphase.model.core import NOISE, Array, Model, Values
 from epiphase.model.structure import cases
-from epiphase.simulate.ensemble import Ensemble, Stepping
+from epiphase.simulate.ensemble import Ensemble
 from epiphase.simulate.kernel import Kernel, build_kernel
 from epiphase.simulate.measure import beside_paths, start_watch
-from epiphase.simulate.scales import find_scales, level_for
-from epiphase.simulate.settings import Settings, in_threads, spans
+from epiphase.simulate.pace import level_for
+from epiphase.simulate.scales import find_scales
+from epiphase.simulate.settings import SPAN, Settings, Stepping, in_threads, spans
+from epiphase.simulate.statistics import Sample
 from epiphase.simulate.stepsize import choose_steps
-from epiphase.simulate.tally import Columns
+from epiphase.simulate.tally import Columns, Tally
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 _TIMES = 200
@@ -29,60 +29,82 @@ class Trajectories:
     """Name -> (dimensions, data). After a path has failed, the data are NaN."""
 
 
+@dataclass(frozen=True)
+class _Span:
+    tally: Tally
+    states: Sample
+    """[time, compartment]"""
+    ends: Array
+    """[extinction time, time average, then each compartment; path]"""
+    pictures: list[tuple[Array, Array]]
+    """For each time: the quantiles and the kept paths, each of ln(infected) and the compartments."""
+
+
 @np.errstate(all="ignore")
 def trace(
-    model: Model, values: Values, settings: Settings, kept: int, orders: Sequence[float]
+    model: Model,
+    values: Values,
+    settings: Settings,
+    kept: int,
+    orders: Sequence[float],
+    progress: Callable[[float], None] = lambda share: None,
 ) -> Trajectories:
-    """Follow the one cell in `values`, and keep `kept` of its paths."""
+    """Follow the one cell in `values`. Quantiles, and `kept` whole paths, are of the first span."""
     model = cases(model, values)[0][0]
     kernel, scales = build_kernel(model), find_scales(model, values)
     steps = choose_steps(kernel, values, scales, settings)
     stepping = steps.steppings[0]
-    watches = [start_watch(kernel, values, stepping, s, settings) for s in spans(settings.paths)]
     marks = np.unique(np.linspace(0, settings.base_steps, _TIMES + 1).round().astype(int)).tolist()
-    rows = []
-    for mark in sorted({*marks, *watches[0].marks}):
-        list(in_threads(methodcaller("advance", mark), watches, settings.threads))
-        if mark in marks:
-            lost = np.nan if any(watch.ensemble.failures()[0] for watch in watches) else 0.0
-            state = np.concatenate([watch.ensemble.state()[0] for watch in watches], axis=1) + lost
-            log = np.concatenate([watch.ensemble.log_infected()[0] for watch in watches]) + lost
-            rows.append(_summarise(state, log, kept))
-    dimensions = {
-        "mean": ("compartment",),
-        "variance": ("compartment",),
-        "quantiles": ("quantile", "compartment"),
-        "samples": ("sample", "compartment"),
-        "log_infected_quantiles": ("quantile",),
-        "log_infected_samples": ("sample",),
-    }
-    arrays = {
-        name: (("time", *rest), np.array([row[index] for row in rows]))
-        for index, (name, rest) in enumerate(dimensions.items())
-    }
+
+    def follow(paths: range) -> _Span:
+        watch, samples, pictures = start_watch(kernel, values, stepping, paths, settings), [], []
+        for mark in sorted({*marks, *watch.marks}):
+            watch.advance(mark)
+            if mark in marks:
+                lost = np.nan if watch.ensemble.failed()[0] else 0.0
+                state = watch.ensemble.state()[0] + lost
+                samples.append(Sample.of(state))
+                if paths.start == 0:
+                    pictures.append(
+                        _picture(np.vstack([watch.ensemble.log_infected(), state]), kept)
+                    )
+                    progress(mark / marks[-1] * len(paths) / settings.paths)
+        states = Sample(len(paths), *np.stack([(s.mean, s.squares) for s in samples], axis=1))
+        ends = np.vstack([watch.extinction_times(), watch.time_averages(), state])
+        return _Span(watch.tally(), states, ends, pictures)
+
+    results = in_threads(follow, spans(settings.paths), settings.threads)
+    first = next(results)
+    tally, states, ends = first.tally, first.states, [first.ends]
+    for span in results:
+        tally, states = tally + span.tally, states + span.states
+        ends.append(span.ends)
+        progress(min(len(ends) * SPAN / settings.paths, 1))
+    lost = 0 * states.mean[:, :1, None]
+    quantiles, samples = (np.array(part) + lost for part in zip(*first.pictures, strict=True))
+    last = np.hstack(ends) + lost[-1]
     fine = Stepping(stepping.base, max(stepping.level, level_for(stepping.base, scales.speed)[0]))
-    arrays |= {
-        "time": (("time",), np.array(marks) / settings.base_steps * settings.horizon),
+    arrays: dict[str, tuple[tuple[str, ...], Array]] = {
+        "time": (("time",), np.array(marks) * settings.horizon / settings.base_steps),
         "quantile": (("quantile",), np.array(QUANTILES)),
+        "mean": (("time", "compartment"), states.mean),
+        "variance": (("time", "compartment"), states.squares / max(states.count - 1, 1)),
+        "quantiles": (("time", "quantile", "compartment"), quantiles[..., 1:]),
+        "samples": (("time", "sample", "compartment"), samples[..., 1:]),
+        "log_infected_quantiles": (("time", "quantile"), quantiles[..., 0]),
+        "log_infected_samples": (("time", "sample"), samples[..., 0]),
         "deterministic": (("time", "compartment"), _without_noise(kernel, values, fine, marks)),
-        "final": (("path", "compartment"), state.T),
-        "extinction_time": (("path",), np.hstack([w.extinction_times()[0] for w in watches]) + lost),
-        "time_average": (("path",), np.hstack([w.time_averages()[0] for w in watches]) + lost),
+        "extinction_time": (("path",), last[0]),
+        "time_average": (("path",), last[1]),
+        "final": (("path", "compartment"), last[2:].T),
     }
-    columns = reduce(add, (watch.tally() for watch in watches)).columns(model)
-    columns |= beside_paths(kernel, values, scales, steps, settings, orders)
-    return Trajectories(columns, arrays)
+    others = beside_paths(kernel, values, scales, steps, settings, orders)
+    return Trajectories(tally.columns(model) | others, arrays)
 
 
-def _summarise(state: Array, log: Array, kept: int) -> list[Array]:
-    return [
-        state.mean(axis=1),
-        state.var(axis=1, ddof=min(1, len(log) - 1)),
-        np.quantile(state, QUANTILES, axis=1),
-        state[:, :kept].T.copy(),
-        np.quantile(log, QUANTILES, method="nearest"),  # no interpolation with -inf
-        log[:kept].copy(),
-    ]
+def _picture(rows: Array, kept: int) -> tuple[Array, Array]:
+    ranks = np.round(np.multiply(QUANTILES, rows.shape[1] - 1)).astype(int)
+    return np.sort(rows)[:, ranks].T, rows[:, :kept].T.copy()
 
 
 def _without_noise(kernel: Kernel, values: Values, stepping: Stepping, marks: list[int]) -> Array:
@@ -93,5 +115,5 @@ def _without_noise(kernel: Kernel, values: Values, stepping: Stepping, marks: li
     states = []
     for mark in marks:
         ensemble.advance(mark)
-        states.append(ensemble.state()[0, :, 0] + (np.nan if ensemble.failures()[0] else 0))
+        states.append(ensemble.state()[0, :, 0] + (np.nan if ensemble.failed()[0] else 0))
     return np.array(states)

@@ -9,8 +9,9 @@ import numpy as np
 import sympy as sp
 
 from epiphase.errors import InputError
-from epiphase.model.core import Array, Model, evaluate, take
-from epiphase.model.printing import as_latex, as_text, escape_latex, latex_name
+from epiphase.files.text import escape_latex
+from epiphase.model.core import Array, Model, evaluate
+from epiphase.model.printing import as_latex, as_text, latex_name
 from epiphase.model.structure import depends_on_time, may_go_negative
 from epiphase.theory import formulas
 from epiphase.theory.claims import judge, moment_orders
@@ -61,7 +62,9 @@ class Analysis:
             where = ", ".join(f"{name} = {value:.6g}" for name, value in state.items())
             noisy = {True: "stable", False: "not a stable equilibrium", None: "undecided"}
             plain = "stable" if stability["stable"] else "unstable"
-            lines.append(f"  {where}: {plain} without noise, {noisy[stability['stable_under_noise']]} with it")
+            lines.append(
+                f"  {where}: {plain} without noise, {noisy[stability['stable_under_noise']]} with it"
+            )
         lines += ["", f"Can go negative: {', '.join(self.may_go_negative) or 'none'}"]
         lines += ["", "Claims"] if self.claims else []
         for name, claim in self.claims.items():
@@ -69,13 +72,17 @@ class Analysis:
             verdict += ", and is CONTRADICTED" if claim["contradicted"] else ""
             if claim["holds"] and claim.get("bound") is not None:
                 verdict += f", with the bound {claim['bound']:.6g}, which only a study can check"
-            lines.append(f"  {name} ({claim['predicts'].replace('_', ' ')} if {claim['when']}): {verdict}")
+            lines.append(
+                f"  {name} ({claim['predicts'].replace('_', ' ')} if {claim['when']}): {verdict}"
+            )
         if "generator" in self.formulas:
             lines += ["", f"LV = {as_text(self.formulas['generator'])}"]
         return "\n".join(lines)
 
     def to_latex(self) -> str:
-        rows = [(f"{n}_free", latex_name(f"_{n}_free"), x) for n, x in (self.disease_free or {}).items()]
+        rows = [
+            (f"{n}_free", latex_name(f"_{n}_free"), x) for n, x in (self.disease_free or {}).items()
+        ]
         numbers = [*rows, ("r0", "R_0", self.r0), ("growth_rate", r"\lambda", self.growth_rate)]
         lines = []
         for key, left, value in [*numbers, ("generator", r"\mathcal{L}V", None)]:
@@ -92,7 +99,11 @@ class Analysis:
         if value is None:
             return "no derived value"
         formula = self.formulas.get(key)
-        return f"{value:.6g}" if formula is None or formula.is_number else f"{as_text(formula)} = {value:.6g}"
+        return (
+            f"{value:.6g}"
+            if formula is None or formula.is_number
+            else f"{as_text(formula)} = {value:.6g}"
+        )
 
 
 def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
@@ -130,7 +141,9 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
         growth_rate=rate,
         growth_rate_error=_number(derived["growth_rate_theory_error"]),
         growth_rate_method=derived["growth_rate_method"][0],
-        moment_exponents={f"{p:g}": _number(derived[f"moment_exponent_{p:g}_theory"]) for p in orders},
+        moment_exponents={
+            f"{p:g}": _number(derived[f"moment_exponent_{p:g}_theory"]) for p in orders
+        },
         disease_free=_named(model, free) if np.isfinite(free).all() else None,
         endemic=[_named(model, state) for state in endemic.T],
         endemic_stability=[_stability(model, state[:, None]) for state in endemic.T],

@@ -21,7 +21,9 @@ def _felt(model: Model) -> list[int]:
         return [model.drift[index], *model.diffusion[index]]
 
     others = healthy(model)
-    own = [term for index in range(len(model.state)) if index not in others for term in terms(index)]
+    own = [
+        term for index in range(len(model.state)) if index not in others for term in terms(index)
+    ]
     found = [i for i in others if any(term.has(model.state[i]) for term in own)]
     for index in found:
         free = [without_infection(model, term) for term in terms(index)]
@@ -55,7 +57,9 @@ def averaged_growth(model: Model, values: Values, free: Array) -> tuple[float, f
     scattered = np.repeat(free[..., None], 9, axis=2)
     ends = size * np.random.default_rng(0).uniform(0.05, 1, (len(felt), 1, 6))
     scattered[felt] = np.concatenate([ends, (ends[..., :3] + ends[..., 3:]) / 2], axis=2)
-    if any(len(g) > 1 for _, groups in linearise(model, values, scattered).blocks() for g in groups):
+    if any(
+        len(g) > 1 for _, groups in linearise(model, values, scattered).blocks() for g in groups
+    ):
         return np.nan, np.nan, ""
     coefficients = _coefficients(model, values, scattered)
     conserved = find_conserved(model, values, np.array([size]), felt)
@@ -63,7 +67,11 @@ def averaged_growth(model: Model, values: Values, free: Array) -> tuple[float, f
     if np.abs(conserved.projector[0] @ shocks).max() > 1e-9 * np.abs(shocks).max():
         return np.nan, np.nan, ""  # a total that nothing restores wanders for ever
     if _affine(coefficients[0]) and _affine(_growth(model, values, scattered)):
-        return _growth(model, values, free[..., None]).max(), 0.0, "formula: linear in the exact mean"
+        return (
+            _growth(model, values, free[..., None]).max(),
+            0.0,
+            "formula: linear in the exact mean",
+        )
     rate, error = _along_line(model, values, free)
     return rate, error, "quadrature: stationary law of the uninfected"
 

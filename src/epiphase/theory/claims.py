@@ -32,7 +32,9 @@ def moment_orders(model: Model) -> list[float]:
 def judge(model: Model, values: Values, derived: Mapping[str, NDArray[Any]]) -> dict[str, Verdict]:
     """`derived` holds the columns of `derive`, with the model's `moment_orders`."""
     claims = model.claims.values()
-    parts = [p for claim in claims for p in (claim.when, claim.average, claim.bound) if p is not None]
+    parts = [
+        p for claim in claims for p in (claim.when, claim.average, claim.bound) if p is not None
+    ]
     stability = any(claim.predicts == "endemic_stability" for claim in claims)
     inputs = claim_inputs(model, values, derived, parts, endemic=stability)
     stable = _stable(model, inputs) if stability else None

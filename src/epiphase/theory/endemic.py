@@ -28,7 +28,10 @@ def endemic_states(model: Model, values: Values, starts: int = 48) -> Array:
     batch = max(1, _BATCH // (starts * count**2))
     for first in range(0, found.shape[1], batch):
         some = take(values, slice(first, first + batch))
-        start, free = np.array([some[name] for name in model.compartments]), disease_free(model, some)
+        start, free = (
+            np.array([some[name] for name in model.compartments]),
+            disease_free(model, some),
+        )
         free = np.where(np.isfinite(free), free, start)[..., None]
         size = np.maximum(free.sum(axis=0), start.sum(axis=0)[:, None]) + 1e-100
         ill = size * prevalence * mix / (infected * mix).sum(axis=0)

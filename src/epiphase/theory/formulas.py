@@ -6,7 +6,6 @@ from typing import TypeVar
 import numpy as np
 import sympy as sp
 
-from epiphase.model import core
 from epiphase.model.core import NOISE, TIME, Array, Model, Values, evaluate, symbol
 from epiphase.model.expression import parse_expression
 from epiphase.model.structure import cleared_start
@@ -33,7 +32,9 @@ def _matching(
         for candidate in candidates():
             formulas = [_positive_factors(formula, values) for formula in candidate]
             known = all(str(item) in values for f in formulas for item in f.free_symbols)
-            if known and not any(f.has(sp.I, sp.zoo) or sp.count_ops(f) > _READABLE for f in formulas):
+            if known and not any(
+                f.has(sp.I, sp.zoo) or sp.count_ops(f) > _READABLE for f in formulas
+            ):
                 found = evaluate(formulas, values)[:, 0]
                 if np.allclose(found, numbers, rtol=1e-8, atol=1e-12 * (1 + np.abs(numbers).max())):
                     return formulas
@@ -103,7 +104,11 @@ def _eigenvalues(matrix: sp.Matrix) -> Iterable[sp.Expr]:
     yield from (matrix.trace(), *matrix.diagonal())
     if matrix.rows == 2:
         (a, b), (c, d) = matrix.tolist()
-        yield sp.sqrt(sp.factor(b * c)) if a == d == 0 else (a + d + sp.sqrt((a - d) ** 2 + 4 * b * c)) / 2
+        yield (
+            sp.sqrt(sp.factor(b * c))
+            if a == d == 0
+            else (a + d + sp.sqrt((a - d) ** 2 + 4 * b * c)) / 2
+        )
 
 
 def r0_formula(model: Model, values: Values, free: list[sp.Expr], r0: float) -> sp.Expr | None:
@@ -119,7 +124,9 @@ def r0_formula(model: Model, values: Values, free: list[sp.Expr], r0: float) -> 
     return (_matching(candidates, values, np.array([r0])) or [None])[0]
 
 
-def growth_formula(model: Model, values: Values, free: list[sp.Expr], rate: float) -> sp.Expr | None:
+def growth_formula(
+    model: Model, values: Values, free: list[sp.Expr], rate: float
+) -> sp.Expr | None:
     def candidates() -> Iterable[list[sp.Expr]]:
         f, v = _split(model, free)
         rows = [model.diffusion[model.compartments.index(name)] for name in model.infected]
@@ -134,20 +141,21 @@ def growth_formula(model: Model, values: Values, free: list[sp.Expr], rate: floa
 
 def generator(model: Model, function: str) -> sp.Expr:
     """Itô's generator on a function of the state and t: V_t + drift . grad V + tr(g' V'' g)/2."""
-    names = {name: symbol(name) for name in (*model.compartments, *model.parameters)}
-    for name in model.compartments:
-        names[f"{name}_star"] = core.endemic_symbol(name)
-        names[f"{name}_free"] = core.disease_free_symbol(name)
-    v = parse_expression(function, names | model.definitions | {"t": TIME})
+    v = parse_expression(function, model.names)
     gradient = [v.diff(x) for x in model.state]
-    terms = [v.diff(TIME), sp.Add(*(f * slope for f, slope in zip(model.drift, gradient, strict=True)))]
+    terms = [
+        v.diff(TIME),
+        sp.Add(*(f * slope for f, slope in zip(model.drift, gradient, strict=True))),
+    ]
     for column in zip(*model.diffusion, strict=True):
         moved = [(g.xreplace({NOISE: 1}), i) for i, g in enumerate(column) if g != 0]
         curvature = (g * h * gradient[i].diff(model.state[j]) for g, i in moved for h, j in moved)
         terms.append(sp.Add(*curvature) / 2)
 
     def tidy() -> sp.Expr:
-        shortest = (min((term, sp.expand(term), sp.factor(term)), key=sp.count_ops) for term in terms)
+        shortest = (
+            min((term, sp.expand(term), sp.factor(term)), key=sp.count_ops) for term in terms
+        )
         return sp.Add(*shortest)
 
     tidied = _attempt(tidy)

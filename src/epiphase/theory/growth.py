@@ -44,7 +44,9 @@ def _one_case(model: Model, values: Values, orders: Sequence[float]) -> Columns:
     found = np.full((2 + len(orders), count), np.nan)
     method = np.empty(count, object)
     method[:] = _why_not(model)
-    for cells, states, times in backgrounds(model, values) if structure.has_linear_limit(model) else ():
+    for cells, states, times in (
+        backgrounds(model, values) if structure.has_linear_limit(model) else ()
+    ):
         some = take(values, cells)
         found[:, cells], kind = _exponents(linearise(model, some, states, times), times, orders)
         method[cells] = np.array(_METHODS, object)[kind]
@@ -60,7 +62,9 @@ def _one_case(model: Model, values: Values, orders: Sequence[float]) -> Columns:
     found[1, failed] = np.nan
     reason = "none: the equation of a small infection is undefined or not linear"
     method[failed] = [text if text.startswith("none") else reason for text in method[failed]]
-    moments = {f"moment_exponent_{p:g}_theory": row for p, row in zip(orders, found[2:], strict=True)}
+    moments = {
+        f"moment_exponent_{p:g}_theory": row for p, row in zip(orders, found[2:], strict=True)
+    }
     return {
         "growth_rate_theory": found[0],
         "growth_rate_theory_error": found[1],
@@ -74,7 +78,9 @@ def _why_not(model: Model) -> str:
         return "none: the model lists no infected compartment"
     if not structure.has_linear_limit(model):
         if min(structure.infection_orders(model)) <= 0:
-            return "none: infection or its noise goes on at zero infected, so no growth rate applies"
+            return (
+                "none: infection or its noise goes on at zero infected, so no growth rate applies"
+            )
         return "none: no growth rate applies, as zero infected is absorbing or not left linearly"
     if structure.depends_on_time(model):
         return "none: the coefficients change in time, and no periodic disease-free state was found"

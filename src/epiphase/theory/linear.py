@@ -45,11 +45,15 @@ class Linearised:
 
 
 @np.errstate(all="ignore")
-def linearise(model: Model, values: Values, states: Array, times: Array | float = 0.0) -> Linearised:
+def linearise(
+    model: Model, values: Values, states: Array, times: Array | float = 0.0
+) -> Linearised:
     """At states[compartment, cell, node]. NaN where the limit is not linear, as for sqrt(E*I)."""
     rows = [model.compartments.index(name) for name in model.infected]
     arrivals = [
-        sp.Add(*(f.rate for f in model.flows if f.target == name and f.source not in model.infected))
+        sp.Add(
+            *(f.rate for f in model.flows if f.target == name and f.source not in model.infected)
+        )
         for name in model.infected
     ]
     noise = [model.diffusion[row][k] for k in range(len(model.wieners)) for row in rows]

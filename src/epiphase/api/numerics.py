@@ -1,0 +1,83 @@
+"""One model at one set of values, outside the workflow and with the same results as in it."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from epiphase.control.equations import control_of
+from epiphase.errors import InputError
+from epiphase.files.document import Document
+from epiphase.files.schema import validate
+from epiphase.model.core import NOISE, Model
+from epiphase.model.load import load_model
+from epiphase.simulate.kernel import build_kernel
+from epiphase.study.chunks import simulate_scenario
+from epiphase.study.cost import cell_seconds
+from epiphase.study.dataset import complete, to_dataset
+from epiphase.study.schema import StudySection
+from epiphase.study.store import unpacked
+from epiphase.study.unit import Unit
+
+
+def _scenario(model: Model, **options: Any) -> Unit:
+    study = validate(StudySection, Document({"models": [model.name], **options}, "options"))
+    return Unit("scenario", study, model, {}, {NOISE.name: np.ones(1)}, [])
+
+
+def simulate_model(
+    model: str | Path | Model,
+    parameters: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | None = None,
+    *,
+    paths: int = 1000,
+    horizon: float = 200.0,
+    dt: float | None = None,
+    seed: int = 0,
+    extinction_level: float | None = None,
+    sample_paths: int = 5,
+    cores: int = 1,
+    progress: Callable[[float], None] | None = None,
+) -> xr.Dataset:
+    """An ensemble from `initial`. `progress` is called with the share that is done."""
+    run = {"paths": paths, "horizon": horizon, "dt": dt, "seed": seed, "sample_paths": sample_paths}
+    unit = _scenario(
+        load_model(model, parameters, initial), extinction_level=extinction_level, **run
+    )
+    if (unit.study.dt or 0) > unit.study.horizon:
+        raise InputError("is longer than the horizon. Shorten it.", "options, dt")
+    cell_seconds(unit)  # refuses work that is past the limits
+    measured, arrays = unpacked(simulate_scenario(unit, cores, progress or (lambda share: None)))
+    return to_dataset(unit, complete(unit, unit.values(), measured), arrays)
+
+
+def solve_control(
+    model: str | Path | Model,
+    parameters: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | None = None,
+    *,
+    horizon: float,
+    stochastic: bool = False,
+    method: str = "collocation",
+    cross_check: bool = False,
+    tolerance: float = 1e-6,
+    paths: int = 4000,
+    seed: int = 0,
+) -> xr.Dataset:
+    """The optimal schedule; if `stochastic`, the feedback policy too, and both on an ensemble."""
+    from epiphase.study.control import control_cells  # CasADi and SciPy are slow to import
+
+    model = load_model(model, parameters, initial)
+    control_of(model)
+    section = {"horizon": horizon, "stochastic": stochastic, "method": method, "paths": paths}
+    section |= {"cross_check": cross_check, "tolerance": tolerance}
+    unit = _scenario(model, control=section, seed=seed)
+    columns, arrays = unpacked(control_cells(unit, slice(None), 1, lambda share: None))
+    return to_dataset(unit, columns, arrays).rename(control_time="time")
+
+
+def kernel_source(model: str | Path | Model) -> str:
+    """The Python that numba compiles for one step of this model."""
+    return build_kernel(load_model(model)).source

@@ -1,0 +1,31 @@
+"""What can be had without simulating."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from epiphase.control import equations
+from epiphase.model.core import Model
+from epiphase.model.load import builtin_models, load_model
+from epiphase.theory import analysis
+
+
+def list_models() -> dict[str, str]:
+    """The built-in models' names and descriptions."""
+    return {name: load_model(name).description for name in builtin_models()}
+
+
+def analyze_model(
+    model: str | Path | Model,
+    parameters: Mapping[str, Any] | None = None,
+    initial: Mapping[str, Any] | None = None,
+    *,
+    lyapunov: str | None = None,
+) -> analysis.Analysis:
+    """Equilibria, R0, the growth rate and the claims; and Itô's generator on `lyapunov`."""
+    return analysis.analyze_model(load_model(model, parameters, initial), lyapunov)
+
+
+def control_equations(model: str | Path | Model) -> equations.ControlEquations:
+    """The Hamiltonian, the adjoint equations and the control law."""
+    return equations.control_equations(load_model(model))

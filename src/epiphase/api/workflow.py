@@ -1,0 +1,88 @@
+"""Starting, checking and running studies."""
+
+import json
+import subprocess
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from epiphase.errors import InputError
+from epiphase.files.atomic import write_text
+from epiphase.files.digest import PACKAGE, digest
+from epiphase.files.document import read_document
+from epiphase.study.plan import FOLDER
+from epiphase.study.source import STUDY_FILE, merged
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Good to a factor of about two."""
+
+    cells: dict[str, int]
+    """`study/model` -> its number of cells."""
+    seconds: float
+    """On one core."""
+    megabytes: float
+    """Of the largest job."""
+
+
+def snakefile() -> Path:
+    """The workflow, for another Snakefile's `module`. Its profiles are in the same folder."""
+    installed = PACKAGE / "workflow" / "Snakefile"
+    return installed if installed.is_file() else PACKAGE.parent.parent / "workflow" / "Snakefile"
+
+
+def init_study(directory: str | Path) -> Path:
+    """Write a commented study and model, and return the study's path. Nothing is overwritten."""
+    templates = sorted((Path(__file__).parent / "templates").glob("*.yaml"))
+    for template in templates:
+        if (target := Path(directory) / template.name).exists():
+            raise InputError("exists already. Move it, or choose another folder.", str(target))
+    for template in templates:
+        write_text(Path(directory) / template.name, template.read_text(encoding="utf-8"))
+    return Path(directory) / "study.yaml"
+
+
+def check_study(study: str | Path) -> Estimate:
+    """Find every mistake that a run would find before its first job. Nothing is written."""
+    from epiphase.study.planner import make_plan
+
+    plan = make_plan(merged([read_document(Path(study))]), None)
+    cells = {
+        f"{s}/{m}": work.cells for s, works in plan.studies.items() for m, work in works.items()
+    }
+    return Estimate(cells, plan.seconds, plan.megabytes)
+
+
+def run_study(
+    study: str | Path,
+    *,
+    cores: int | str = 1,
+    directory: str | Path = ".",
+    resume: bool = False,
+    options: Sequence[str] = (),
+) -> int:
+    """Run the workflow into `directory`/results, and return Snakemake's exit status.
+
+    `resume` first clears the lock that a killed run leaves. `options` go to Snakemake, where
+    `--profile slurm` and `--profile generic` name the packaged profiles.
+    """
+    if any(option.startswith("--configfile") for option in options):
+        raise InputError(
+            "cannot go with a study file. Put all studies in that one.", "--configfile"
+        )
+    study, directory = Path(study).absolute(), Path(directory).absolute()
+    merged([read_document(study)])
+    pointer = directory / FOLDER / f"config-{digest(study)}.json"
+    write_text(pointer, json.dumps({STUDY_FILE: str(study)}))
+    command = [sys.executable, "-m", "snakemake", "--configfile", str(pointer)]
+    command += ["--snakefile", str(snakefile()), "--directory", str(directory)]
+    options = list(options)
+    for index, (flag, name) in enumerate(zip(options, options[1:], strict=False), 1):
+        packaged = snakefile().parent / "profiles" / name
+        if flag == "--profile" and packaged.is_dir() and not Path(name).exists():
+            options[index] = str(packaged)
+    if resume and (status := subprocess.call([*command, "--unlock"])):
+        return status
+    return subprocess.call([*command, *options, "--cores", str(cores), "--rerun-incomplete"])

@@ -1,0 +1,45 @@
+"""Drawing a named figure from a folder of results."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from epiphase.files.results import open_dataset
+from epiphase.plots import claims, control, phase, scenario
+from epiphase.plots.style import Style
+
+_FIGURES = {
+    "phase": scenario.fate_figure,
+    "claims": claims.claims_figure,
+    "trajectories": scenario.trajectories_figure,
+    "densities": scenario.densities_figure,
+    "control": control.schedule_figure,
+    "policy": control.policy_figure,
+    "costs": control.costs_figure,
+}
+
+
+def _boundary(folder: Path) -> pd.DataFrame:
+    return pd.read_csv(folder / "boundary.csv", keep_default_na=False, na_values=[""])
+
+
+def draw(name: str, folder: Path, options: dict[str, Any]) -> None:
+    style = Style(**options)
+    with open_dataset(folder / "dataset.nc") as dataset, style.applied():
+        if name == "phase" and dataset["outcome"].dims:
+            figure = phase.phase_figure(dataset, _boundary(folder), style)
+        else:
+            figure = _FIGURES[name](dataset, style)
+        style.save(figure, folder / name)
+
+
+def draw_comparison(models: list[str], folder: Path, options: dict[str, Any]) -> None:
+    style = Style(**options)
+    with ExitStack() as stack, style.applied():
+        datasets = {
+            name: stack.enter_context(open_dataset(folder / name / "dataset.nc")) for name in models
+        }
+        results = {name: (dataset, _boundary(folder / name)) for name, dataset in datasets.items()}
+        style.save(phase.comparison_figure(results, style), folder / "comparison")

@@ -1,0 +1,138 @@
+"""The layers of a phase diagram over two axes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+import xarray as xr
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import ListedColormap
+
+from epiphase.plots.axes import Layout, edges
+from epiphase.plots.style import ORANGE, VERMILION, Style
+
+HALO = [patheffects.withStroke(linewidth=2.2, foreground="white")]
+PROBABILITY = "simulated extinction probability"
+LAMBDA_ZERO, R0_ONE, BOUNDARY = r"derived $\lambda = 0$", "$R_0 = 1$", "measured boundary"
+MARKS: dict[str, dict[str, Any]] = {
+    "metastable": {"marker": "^", "facecolor": ORANGE, "edgecolor": "black", "linewidth": 0.25},
+    "undecided": {"marker": "s", "facecolor": "0.7", "edgecolor": "black", "linewidth": 0.25},
+    "failed": {"marker": "x", "color": "black", "linewidth": 0.8},
+    "sign opposite to theory": {
+        "marker": "D",
+        "facecolor": "magenta",
+        "edgecolor": "black",
+        "linewidth": 0.4,
+    },
+    "step too long": {"marker": "_", "color": VERMILION, "linewidth": 0.6},
+}
+
+
+def special_cells(part: xr.Dataset) -> dict[str, np.ndarray]:
+    """A mask for each of MARKS."""
+    outcome, derived = part["outcome"].values, part["growth_rate_theory"].values
+    masks = {name: outcome == name for name in ("metastable", "undecided", "failed")}
+    signed = (np.abs(derived) > part["growth_rate_theory_error"].values) & ~masks["undecided"]
+    opposite = signed & ~masks["failed"] & (derived * part["growth_rate"].values < 0)
+    rough = ~part["step_ok"].values.astype(bool) & ~masks["failed"]
+    return masks | {"sign opposite to theory": opposite, "step too long": rough}
+
+
+def shade(
+    ax: Axes, layout: Layout, part: xr.Dataset, values: np.ndarray, style: Style, **options: Any
+) -> QuadMesh:
+    layout.scale(ax, style)
+    x, y = (edges(part[name]) for name in layout.shown)
+    ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+    # Without a hairline of their own colour, PDF viewers show seams between cells.
+    crisp = {"rasterized": True} if values.size > 5000 else {"edgecolors": "face", "linewidth": 0.1}
+    return ax.pcolormesh(x, y, values, **options, **crisp)
+
+
+def probability(
+    ax: Axes, layout: Layout, part: xr.Dataset, style: Style, darkest: float = 0.85
+) -> QuadMesh:
+    colours = ListedColormap(
+        sns.color_palette("Blues", as_cmap=True)(np.linspace(0.03, darkest, 256))
+    )
+    shares = part["p_extinct"].values
+    return shade(
+        ax, layout, part, shares, style, cmap=colours.with_extremes(bad="0.85"), vmin=0, vmax=1
+    )
+
+
+def curve(
+    ax: Axes, layout: Layout, part: xr.Dataset, values: np.ndarray, label: str | None, **line: Any
+) -> None:
+    """Where `values` is zero, if anywhere."""
+    if (values < 0).any() and (values >= 0).any():
+        x, y = (part[name].values for name in layout.shown)
+        drawn = ax.contour(
+            x,
+            y,
+            np.where(values == 0, 1e-300, values),
+            [0],
+            colors=line["color"],
+            linestyles=line["linestyle"],
+            linewidths=1.1,
+        )
+        drawn.set_path_effects(HALO)
+        ax.plot([], [], label=label, linewidth=1.1, **line)
+
+
+def thresholds(ax: Axes, layout: Layout, part: xr.Dataset) -> None:
+    curve(ax, layout, part, part["r0"].values - 1, R0_ONE, color="black", linestyle="--")
+    curve(
+        ax,
+        layout,
+        part,
+        part["growth_rate_theory"].values,
+        LAMBDA_ZERO,
+        color=VERMILION,
+        linestyle="-",
+    )
+
+
+def mark(
+    ax: Axes, layout: Layout, part: xr.Dataset, mask: np.ndarray, label: str, **marker: Any
+) -> None:
+    rows, columns = np.nonzero(mask)
+    if len(rows):
+        x, y = (part[name].values for name in layout.shown)
+        size = np.clip(110 / max(mask.shape), 0.5, 6) ** 2
+        plain = {"linewidth": 0} if size < 2 and "facecolor" in marker else {}
+        ax.scatter(
+            x[columns], y[rows], size, rasterized=len(rows) > 5000, zorder=2.5, **marker | plain
+        )
+        ax.scatter([], [], 16, label=label, **marker)
+
+
+def measured_boundary(ax: Axes, layout: Layout, points: pd.DataFrame, z: float) -> None:
+    if len(points):
+        x, y = (points[name] for name in layout.shown)
+        xerr, yerr = (
+            z * points["boundary_se"] * (points["along"] == name) for name in layout.shown
+        )
+        size = np.clip(18 / np.sqrt(len(points)), 0.6, 2.4)
+        look: dict[str, Any] = {
+            "color": "black",
+            "markerfacecolor": "white",
+            "markeredgewidth": size / 5,
+        }
+        ax.errorbar(x, y, yerr, xerr, "o", markersize=size, elinewidth=size / 5, zorder=3, **look)
+        ax.plot([], [], "o", markersize=3, label=BOUNDARY, **look | {"markeredgewidth": 0.5})
+
+
+def phase_map(
+    ax: Axes, layout: Layout, facet: dict[str, int], boundary: pd.DataFrame, style: Style
+) -> QuadMesh:
+    part = layout.panel(facet)
+    mesh = probability(ax, layout, part, style)
+    thresholds(ax, layout, part)
+    measured_boundary(ax, layout, layout.points(boundary, facet), part.attrs["z_score"])
+    for label, mask in special_cells(part).items():
+        mark(ax, layout, part, mask, label, **MARKS[label])
+    return mesh

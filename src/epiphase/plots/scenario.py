@@ -1,0 +1,167 @@
+"""Figures of one cell: its trajectories, its fate, and its distribution at the horizon."""
+
+import math
+import re
+import textwrap
+
+import numpy as np
+import seaborn as sns
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from epiphase.plots.axes import legend, note, panels
+from epiphase.plots.style import BLUE, VERMILION, Style, plain
+
+_ROW = 4  # compartments
+
+
+def _heading(dataset: xr.Dataset, style: Style, more: str = "") -> str:
+    names = " / ".join(style.title(dataset.attrs[f"{kind}_name"]) for kind in ("study", "model"))
+    failure = dataset["failure"].item()
+    warning = "" if dataset["step_ok"].item() else "the step is too long"
+    return "\n".join(
+        filter(
+            None, [names, f"failed: {plain(failure)}" if failure else more, not failure and warning]
+        )
+    )
+
+
+def _ensemble(ax: Axes, time: np.ndarray, quantiles: np.ndarray, samples: np.ndarray) -> None:
+    ax.fill_between(
+        time, *quantiles.T[[0, 4]], color=BLUE, alpha=0.15, linewidth=0, label="95% of paths"
+    )
+    ax.fill_between(
+        time, *quantiles.T[[1, 3]], color=BLUE, alpha=0.3, linewidth=0, label="50% of paths"
+    )
+    if samples.size:
+        ax.plot(time, samples, color="0.35", linewidth=0.35, alpha=0.8)[0].set_label("sample paths")
+
+
+def trajectories_figure(dataset: xr.Dataset, style: Style) -> Figure:
+    names, time = dataset["compartment"].values, dataset["time"].values
+    noisy = bool((dataset["variance"] > 1e-24 * dataset["mean"] ** 2).any())
+    columns, rows = min(len(names), _ROW), math.ceil(len(names) / _ROW) * (1 + noisy)
+    figure = style.figure(min(2.35 * columns, 7.2) + 1.2 * (columns == 1), 1.6 * rows + 0.65)
+    for index, name in enumerate(names):
+        own, symbol = dataset.isel(compartment=index), style.label(name)
+        place = index // columns * columns * (1 + noisy) + index % columns + 1
+        ax = figure.add_subplot(rows, columns, place, xlabel=style.label("time"), ylabel=symbol)
+        if noisy:
+            _ensemble(ax, time, own["quantiles"].values, own["samples"].values)
+            ax.plot(time, own["mean"], color=VERMILION, linewidth=1.3, label="mean")
+            below = figure.add_subplot(rows, columns, place + columns, xlabel=style.label("time"))
+            below.plot(time, own["variance"], color=VERMILION)
+            below.set(ylabel=f"variance of {symbol}", xlim=(0, time[-1]))
+        ax.plot(
+            time, own["deterministic"], "k--" if noisy else "k-", linewidth=1, label="without noise"
+        )
+        ax.set_xlim(0, time[-1])
+    figure.suptitle(_heading(dataset, style))
+    legend(figure, figure.axes, 5 if columns > 2 else 3)
+    sns.despine(figure)
+    return figure
+
+
+def fate_figure(dataset: xr.Dataset, style: Style) -> Figure:
+    """A scenario's phase figure: measured against derived growth, and the times of extinction."""
+    figure, (paths, times, moments) = panels(style, 3, (2.35, 2.0), (0, 0.75))
+    time, derived = dataset["time"].values, dataset["growth_rate_theory"].item()
+    quantiles, samples = (
+        dataset[f"log_infected_{n}"].values / math.log(10) for n in ("quantiles", "samples")
+    )
+    _ensemble(paths, time, *(np.where(np.isfinite(x), x, np.nan) for x in (quantiles, samples)))
+    if math.isfinite(derived + quantiles[0, 2]):
+        anchor = -1 if derived < 0 and dataset["outcome"] == "extinct" else 0
+        paths.set_ylim(paths.get_ylim())
+        line = quantiles[anchor, 2] + derived * (time - time[anchor]) / math.log(10)
+        paths.plot(time, line, color=VERMILION, label="derived")
+    paths.set(xlabel=style.label("time"), ylabel=r"$\log_{10}$ infected", xlim=(0, time[-1]))
+    band = (dataset[f"extinct_by_{end}"] for end in ("low", "high"))
+    times.fill_between(time, *band, color=BLUE, alpha=0.25, linewidth=0)
+    times.plot(time, dataset["extinct_by"], color=BLUE)
+    times.set(
+        xlabel=style.label("time"),
+        ylabel="share extinct by $t$",
+        ylim=(-0.03, 1.03),
+        xlim=(0, time[-1]),
+    )
+    _moments(moments, dataset)
+    measured, se = dataset["growth_rate"].item(), dataset["growth_rate_se"].item()
+    parts = [
+        dataset["outcome"].item(),
+        rf"measured $\lambda$ = {measured:.5g} ± {se:.1g}" if se > 0 else r"no measured $\lambda$",
+    ]
+    parts.append(
+        rf"derived $\lambda$ = {derived:.5g}" if math.isfinite(derived) else r"no derived $\lambda$"
+    )
+    figure.suptitle(_heading(dataset, style, ";  ".join(parts).replace("= -", "= −")))
+    legend(figure, figure.axes, 6)
+    sns.despine(figure)
+    return figure
+
+
+def _moments(ax: Axes, dataset: xr.Dataset) -> None:
+    names = [str(name) for name in dataset if re.fullmatch(r"moment_exponent_[^_]+", str(name))]
+    orders = np.array([float(name.rpartition("_")[2]) for name in names])
+    measured, se, trusted, derived = (
+        np.array([dataset[name + end].item() for name in names])
+        for end in ("", "_se", "_trusted", "_theory")
+    )
+    ax.set(xlabel="order $p$", ylabel="moment exponent")
+    if not np.isfinite([measured, derived]).any():
+        return note(ax, "no moment exponents")
+    ax.axhline(0, color="0.6", linewidth=0.6)
+    ax.plot(orders, derived, "_", color=VERMILION, markersize=12, markeredgewidth=1.3)
+    for chosen, face, label in (
+        (trusted == 1, BLUE, "measured"),
+        (trusted == 0, "white", "not trusted"),
+    ):
+        if np.isfinite(measured[chosen]).any():
+            error = dataset.attrs["z_score"] * se[chosen]
+            ax.errorbar(
+                orders[chosen],
+                measured[chosen],
+                error,
+                fmt="o",
+                color=BLUE,
+                markerfacecolor=face,
+                markersize=3.5,
+                label=label,
+            )
+    ax.set_xlim(0, 1.15 * orders.max())
+
+
+def densities_figure(dataset: xr.Dataset, style: Style) -> Figure:
+    names = dataset["compartment"].values.tolist()
+    figure, (*marginals, joint) = panels(style, len(names) + 1, (1.8, 1.85), (0.2, 0.45), most=_ROW)
+    ends = dict(zip(names, dataset["density_edges"].values, strict=True))
+    size = max(abs(edge).max() for edge in ends.values())
+    spread = {name: np.ptp(edge) > 1e-6 * size for name, edge in ends.items()}
+    for ax, name, density in zip(marginals, names, dataset["density"].values, strict=True):
+        ax.set(xlabel=style.label(name), ylabel="density")
+        if spread[name]:
+            ax.stairs(density, ends[name], fill=True, color=BLUE)
+        else:
+            note(ax, f"point mass\nat {ends[name].mean():.5g}" if np.isfinite(size) else "no data")
+    x, y = (dataset["joint_density"].attrs[axis] for axis in "xy")
+    joint.set(xlabel=style.label(x), ylabel=style.label(y))
+    if spread[x] and spread[y]:
+        colours = sns.color_palette("Blues", as_cmap=True)
+        mesh = joint.pcolormesh(
+            ends[x], ends[y], dataset["joint_density"].T, cmap=colours, rasterized=True
+        )
+        figure.colorbar(mesh, label="joint density")
+    else:
+        note(joint, "no joint density")
+    means = (dataset[name].item() for name in ("mean_infected", "ensemble_mean_infected"))
+    check = "infected: time average {:.4g}, ensemble average {:.4g}; ergodicity: ".format(*means)
+    figure.suptitle(
+        _heading(
+            dataset,
+            style,
+            textwrap.fill(check + dataset["ergodicity"].item(), 25 * len(names) + 20),
+        )
+    )
+    sns.despine(figure)
+    return figure

@@ -1,0 +1,79 @@
+"""Spending cells and paths only near the boundary, guided by the measured growth rate alone.
+
+Cells lie on a lattice 2^levels times finer than the grid. In each round, a box whose corners do
+not all surely share one sign is split in half along every axis.
+"""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from epiphase.errors import InputError
+from epiphase.model.core import Array, Index, Values
+from epiphase.study import grid
+from epiphase.study.outcomes import sure_sign
+from epiphase.study.store import Columns
+from epiphase.study.unit import Unit
+
+PLACE = "_lattice"
+
+
+def fine_axes(unit: Unit) -> dict[str, Array]:
+    """The lattice, in the order of `unit.shape`."""
+    axes = {}
+    for name, count in unit.shape.items():
+        axis, places = unit.axes[name], np.linspace(0, count - 1, (count - 1) * _stride(unit) + 1)
+        log = unit.is_log(name)
+        between = np.interp(places, np.arange(count), np.log(axis) if log else axis)
+        axes[name] = np.exp(between) if log else between
+        axes[name][:: _stride(unit)] = axis
+    return axes
+
+
+def on_lattice(
+    unit: Unit, coarse: Mapping[str, Any], refined: Mapping[str, Any], name: str
+) -> Array:
+    """A column over the whole lattice; NaN where no cell was run."""
+    dense = np.full([len(axis) for axis in fine_axes(unit).values()], np.nan)
+    dense[(slice(None, None, _stride(unit)),) * dense.ndim] = coarse[name].reshape(
+        *unit.shape.values()
+    )
+    if refined:
+        dense[tuple(refined[PLACE].T)] = refined[name]
+    return dense
+
+
+def next_cells(
+    unit: Unit, coarse: Mapping[str, Any], refined: Mapping[str, Any], level: int
+) -> Index:
+    """[cell, axis]: the places on the lattice that this round adds."""
+    rate, se = (
+        on_lattice(unit, coarse, refined, name) for name in ("growth_rate", "growth_rate_se")
+    )
+    half = _stride(unit) >> level
+    sign = sure_sign(rate, se, unit.study.confidence)[(slice(None, None, 2 * half),) * rate.ndim]
+    sides = itertools.product([slice(None, -1), slice(1, None)], repeat=rate.ndim)
+    total = sum(sign[corner] for corner in sides)
+    boxes = np.argwhere(np.abs(total) < 2**rate.ndim)  # false where a corner is NaN
+    offsets = np.array(list(itertools.product(range(3), repeat=rate.ndim)))
+    places = (2 * boxes[:, None] + offsets[(offsets == 1).any(axis=1)]).reshape(-1, rate.ndim)
+    return half * np.unique(places, axis=0)
+
+
+def lattice_cells(unit: Unit, places: Index) -> tuple[Columns, Values]:
+    """The axes and the values of an adaptive study's further cells."""
+    axes = {
+        name: axis[at] for (name, axis), at in zip(fine_axes(unit).items(), places.T, strict=True)
+    }
+
+    def blame(cause: str, axis: str, _cell: int) -> InputError:
+        return InputError(cause, f"studies.{unit.name}.grid.{axis}")
+
+    return axes, unit.model.values(grid.cell_changes(unit.model, axes, unit.study.noise, blame))
+
+
+def _stride(unit: Unit) -> int:
+    assert unit.study.adaptive
+    return 2**unit.study.adaptive.levels

@@ -1,0 +1,16 @@
+"""The names that results use, which a parameter must not take from them."""
+
+import re
+
+_RESERVED = re.compile(
+    r"r0|outcome|failure|paths|dt|cell|cost|least_effort|p_extinct|p_holding|p_negative|tail_rate"
+    r"|growth_rate|mean_infected|holding_ratio|extinction_level|step_error|step_ok|along"
+    r"|(growth_rate|p_extinct|p_negative|tail_rate|mean_infected|extinction_time|moment_exponent"
+    r"|least_effort|holds|true|contradicted|average|bound|boundary|gain)_.+"
+    r"|cost_(error|uncontrolled|deterministic|cross_check|open_loop|simulated)(_.+)?"
+    r"|(control|feedback)_status"
+)
+
+
+def is_reserved(name: str) -> bool:
+    return bool(_RESERVED.fullmatch(name))

@@ -1,0 +1,85 @@
+"""What a unit will cost, and its division into jobs. Estimates are for a recent x86 core."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+
+from epiphase import limits
+from epiphase.errors import InputError
+from epiphase.model.core import Array
+from epiphase.simulate.pace import expected_steps
+from epiphase.simulate.settings import SPAN
+from epiphase.study.plan import Job
+from epiphase.study.unit import Unit
+
+START_SECONDS = 1.5
+_CHUNK_SECONDS = 10.0
+_MOST_CHUNKS = 1000  # Snakemake takes over a second to plan each thousand jobs
+_SAMPLED_CELLS = 2000
+_BASE_MEGABYTES = 600
+
+
+def cell_seconds(unit: Unit) -> Array:
+    """For each cell, from a sample of them. Work past the limits is refused."""
+    study, model = unit.study, unit.model
+    if study.dt and study.horizon / study.dt > limits.STEPS:
+        raise InputError(f"horizon/dt is past the limit of {limits.STEPS:.0e} steps. Lengthen dt.")
+    if not unit.axes and study.paths > limits.SCENARIO_PATHS:
+        raise InputError(
+            f"more than {limits.SCENARIO_PATHS:,} paths are past the limit for keeping each one's "
+            "end. Use fewer, or a study with a grid of one cell."
+        )
+    sampled = np.unique(np.linspace(0, unit.count - 1, _SAMPLED_CELLS).astype(int))
+    expected = expected_steps(model, unit.values(sampled), unit.settings())
+    work = np.interp(np.arange(unit.count), sampled, expected["path_steps"])
+    steps = max(expected["steps"].max(), expected["probe_steps"].max())
+    if steps > limits.STEPS or work.sum() > limits.PATH_STEPS:
+        raise InputError(
+            f"{model.name} needs about {steps:.0e} steps a path and {work.sum():.0e} path-steps in "
+            f"all, past the limit of {limits.STEPS:.0e} or {limits.PATH_STEPS:.0e}. Shorten the "
+            "horizon, use fewer paths or cells, or check the size of the rates and the noise."
+        )
+    nanoseconds = 1.0 + 0.5 * len(model.flows) + 1.5 * sum(len(flow.noise) for flow in model.flows)
+    return 1e-9 * nanoseconds * work + 5e-4 + 0.02 * bool(unit.orders)
+
+
+def divide(seconds: Array, size: int | None) -> list[tuple[int, int]]:
+    """Runs of cells of about equal cost, or of `size` cells."""
+    if size:
+        edges = np.arange(0, len(seconds), size)
+    else:
+        total = np.cumsum(seconds) - seconds
+        count = min(math.ceil(seconds.sum() / _CHUNK_SECONDS), _MOST_CHUNKS)
+        edges = np.unique(np.searchsorted(total, np.arange(count) * seconds.sum() / count))
+    return list(pairwise([*edges[edges < len(seconds)].tolist(), len(seconds)]))
+
+
+def simulation_job(unit: Unit, task: str, seconds: float, cells: int) -> Job:
+    """Threads are for a job that is long although it has few cells."""
+    size, paths = len(unit.model.compartments), unit.study.paths
+    threads = min(math.ceil(paths / SPAN), math.ceil(2 * seconds / cells / _CHUNK_SECONDS), 64)
+    kept = 0 if unit.axes else 40e-6 * (size + 2) * paths
+    megabytes = _BASE_MEGABYTES + 100 * (threads - 1) + kept + cells * _cell_megabytes(unit)
+    return Job(task, START_SECONDS + seconds, megabytes, threads)
+
+
+def control_seconds(unit: Unit) -> float:
+    control = unit.study.control
+    assert control
+    return 0.1 + 0.3 * control.cross_check + control.stochastic * (2 + 2e-4 * control.paths)
+
+
+def control_job(task: str, seconds: float) -> Job:
+    return Job(task, 2 * START_SECONDS + seconds, _BASE_MEGABYTES + 400)
+
+
+def whole_job(unit: Unit, task: str, seconds_a_cell: float) -> Job:
+    """A job that holds all of a unit's results."""
+    kept = 0 if unit.axes else 60e-6 * (len(unit.model.compartments) + 2) * unit.study.paths
+    megabytes = _BASE_MEGABYTES + kept + unit.count * _cell_megabytes(unit)
+    return Job(task, START_SECONDS + seconds_a_cell * unit.count, megabytes)
+
+
+def _cell_megabytes(unit: Unit) -> float:
+    return 1e-6 * (1000 + 40 * len(unit.model.compartments) ** 2)

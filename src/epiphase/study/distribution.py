@@ -1,0 +1,80 @@
+"""The distribution at the horizon, and whether it looks stationary and ergodic."""
+
+from typing import Any
+
+import numpy as np
+
+from epiphase.model.core import Array, Model
+from epiphase.model.structure import susceptible_of
+from epiphase.simulate.statistics import Sample, wilson
+from epiphase.study.store import Arrays
+from epiphase.study.unit import WILSON
+
+_BINS = 40
+_POINT = 1e-6  # a spread below this share of the population is a point mass
+
+
+def describe(model: Model, arrays: Arrays) -> dict[str, tuple[Any, ...]]:
+    """Variables for a scenario's dataset; NaN if a path failed."""
+    final, time = arrays["final"][1], arrays["time"][1]
+    lost = 0 * final.sum()
+    final = np.nan_to_num(final)
+    infected = np.isin(model.compartments, model.infected)
+    edges = np.array([_edges(column) for column in final.T])
+    marginals = [
+        np.histogram(x, bins)[0] / np.diff(bins) for x, bins in zip(final.T, edges, strict=True)
+    ]
+    y = model.compartments.index(model.infected[-1]) if model.infected else len(edges) - 1
+    x = model.compartments.index(
+        susceptible_of(model).get(
+            model.compartments[y], model.compartments[y == 0 and len(edges) > 1]
+        )
+    )
+    joint = np.histogram2d(final[:, x], final[:, y], (edges[x], edges[y]))[0]
+    joint /= np.outer(np.diff(edges[x]), np.diff(edges[y]))
+    pair = {"x": model.compartments[x], "y": model.compartments[y]}
+    gone = np.searchsorted(np.sort(arrays["extinction_time"][1]), time, "right") / len(final) + lost
+    low, high = wilson(gone, len(final), WILSON)
+    size = np.abs(final).sum(axis=1).mean()
+    return {
+        "density_edges": (("compartment", "edge"), edges + lost),
+        "density": (("compartment", "bin"), np.array(marginals) / len(final) + lost),
+        "joint_density": (("bin", "second_bin"), joint / len(final) + lost, pair),
+        "extinct_by": (("time",), gone),
+        "extinct_by_low": (("time",), low),
+        "extinct_by_high": (("time",), high),
+        **_ergodicity(arrays["time_average"][1], final[:, infected].sum(axis=1) + lost, size),
+    }
+
+
+def _edges(samples: Array) -> Array:
+    """Over all but the outer 0.1% on each side; the density still counts all paths."""
+    low, high = np.quantile(samples, [0.001, 0.999])
+    least = 1e-9 * max(abs(low), abs(high)) + 1e-100
+    return np.linspace(low, max(high, low + least), _BINS + 1)
+
+
+@np.errstate(all="ignore")
+def _ergodicity(over_time: Array, at_horizon: Array, size: float) -> dict[str, tuple[Any, ...]]:
+    """If paths are ergodic, each one's time average is close to the ensemble's mean at one time.
+
+    So the two means agree, within 3.3 standard errors and 0.5% for the step, and the time
+    averages vary much less than the states do.
+    """
+    times, states, gap = (Sample.of(x) for x in (over_time, at_horizon, over_time - at_horizon))
+    ratio = times.squares / states.squares
+    if np.isnan(gap.mean):
+        verdict = "unknown"
+    elif states.deviation <= _POINT * size:
+        verdict = "point mass"
+    elif abs(gap.mean) <= 3.3 * gap.se + 0.005 * abs(states.mean) and ratio < 0.5:
+        verdict = "consistent"
+    else:
+        verdict = "not shown"
+    found = {
+        "ensemble_mean_infected": states.mean,
+        "ergodic_gap": gap.mean,
+        "ergodic_gap_se": gap.se,
+    }
+    found |= {"ergodic_variance_ratio": ratio, "ergodicity": verdict}
+    return {name: ((), value) for name, value in found.items()}

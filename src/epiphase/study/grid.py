@@ -1,0 +1,122 @@
+"""From a study's grid or table to the values of its cells."""
+
+import math
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from epiphase import limits
+from epiphase.errors import InputError, quoted, suggest
+from epiphase.files.table import read_table
+from epiphase.model.core import NOISE, Array, Model
+from epiphase.model.expression import parse_number
+from epiphase.study.columns import is_reserved
+from epiphase.study.schema import Range
+from epiphase.theory.reproduction import solve_transmission
+
+Blame = Callable[[str, str, int], InputError]
+"""The error for a cause, at an axis or column, in a cell."""
+
+LABEL = "label"
+
+
+def axis_values(spec: Range | list[float]) -> Array:
+    if isinstance(spec, Range):
+        if spec.scale == "log" and min(spec.start, spec.to) <= 0:
+            raise InputError("a log scale needs positive ends. Correct `from` and `to`.")
+        space = np.geomspace if spec.scale == "log" else np.linspace
+        exact = space(spec.start, spec.to, spec.points)
+        # So that 0.1 steps give 0.3 and not 0.30000000000000004.
+        size = np.abs(exact) if spec.scale == "log" else max(abs(spec.start), abs(spec.to)) or 1.0
+        digits = 10.0 ** np.clip(14 - np.floor(np.log10(size)), -290, 290)
+        values = np.round(exact * digits) / digits + 0.0
+    else:
+        values = np.array(spec, float)
+    ordered = np.sort(values)
+    if (repeated := ordered[1:][np.diff(ordered) == 0]).size:
+        raise InputError(f"has the value {repeated[0]:g} twice. Give each value once.")
+    return values
+
+
+def grid_columns(axes: Mapping[str, Array]) -> dict[str, Array]:
+    names = sorted(axes)
+    mesh = np.meshgrid(*(axes[name] for name in names), indexing="ij")
+    return {name: part.ravel() for name, part in zip(names, mesh, strict=True)}
+
+
+def table_columns(path: Path, models: list[Model]) -> tuple[dict[str, Array], list[str], Blame]:
+    table = read_table(path)
+    texts = dict(table.columns)
+    labels = [] if any(LABEL in model.parameters for model in models) else texts.pop(LABEL, [])
+    if not texts or len(table.lines) > limits.CELLS:
+        raise InputError(
+            f"needs a column of numbers, and at most {limits.CELLS:,} rows.", str(path)
+        )
+
+    def number(name: str, row: int) -> float:
+        try:
+            if not texts[name][row]:
+                raise InputError("is empty. Give a number.")
+            return parse_number(texts[name][row])
+        except InputError as error:
+            raise table.error(error.cause, name, row) from None
+
+    for model in models:
+        for name in texts:
+            check_axis(model, name, f"{path}, header")
+    rows = range(len(table.lines))
+    return (
+        {name: np.array([number(name, row) for row in rows]) for name in texts},
+        labels,
+        table.error,
+    )
+
+
+def check_axis(model: Model, name: str, where: str) -> None:
+    known = [*model.parameters, "R0", "noise"]
+    if name not in known:
+        raise InputError(
+            f"{model.name} has no parameter {quoted(name)}. {suggest(name, known)}", where
+        )
+    if is_reserved(name):
+        raise InputError(
+            f"{quoted(name)} is also the name of a result. Rename the parameter.", where
+        )
+    if name == "R0" and name not in model.parameters and not model.transmission:
+        raise InputError(
+            f"{model.name} does not say which parameter gives R0. Add `transmission` to it.", where
+        )
+
+
+def cell_changes(
+    model: Model, columns: Mapping[str, Array], noise: float, blame: Blame
+) -> dict[str, Array]:
+    """The axes as changes to the model's values. A parameter named R0 or noise is itself."""
+    count = math.prod({len(column) for column in columns.values()})
+    changes = {name: column for name, column in columns.items() if name in model.parameters}
+    special = {name: column for name, column in columns.items() if name not in changes}
+    for name, column in special.items():
+        if (column < 0).any():
+            cell = int(column.argmin())
+            raise blame(f"{column[cell]:g} is negative. Give values from 0 up.", name, cell)
+    changes[NOISE.name] = special.get("noise", np.full(count, noise))
+    if "R0" in special and model.transmission:
+        if model.transmission in changes:
+            raise blame(
+                f"R0 sets {model.transmission}, which is given too. Keep one of them.", "R0", 0
+            )
+        solved = solve_transmission(model, model.values(changes), special["R0"])
+        if (lost := np.flatnonzero(np.isnan(solved))).size:
+            others = "".join(
+                f", {n} = {x[lost[0]]:g}" for n, x in changes.items() if n != NOISE.name
+            )
+            raise blame(
+                f"no value of {model.transmission} gives R0 = {special['R0'][lost[0]]:g} in "
+                f"{model.name}{others}. Narrow the range, check `transmission`, or use "
+                f"{model.transmission} as the axis. `epiphase analyze` shows the model's R0.",
+                "R0",
+                int(lost[0]),
+            )
+        changes[model.transmission] = solved
+    return changes

@@ -1,0 +1,135 @@
+"""The keys of a study file."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag
+
+from epiphase import limits
+from epiphase.files.schema import Section
+from epiphase.model.fields import FORMAT_VERSION, Count, FolderName, Formula, Name, Number, Version
+
+Positive = Annotated[Number, Field(gt=0)]
+Paths = Annotated[Count, Field(ge=1, le=limits.PATHS)]
+Tolerance = Annotated[Number, Field(ge=1e-10, le=0.1)]
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | int | float) else value
+
+
+class Range(Section):
+    start: Number = Field(alias="from")
+    to: Number
+    points: Annotated[Count, Field(ge=1, le=limits.CELLS)]
+    scale: Literal["linear", "log"] = "linear"
+
+
+Axis = Annotated[
+    Annotated[Range, Tag("[range]")]
+    | Annotated[list[Number], Field(min_length=1), BeforeValidator(_listed), Tag("[list]")],
+    Discriminator(lambda value: "[range]" if isinstance(value, dict | Range) else "[list]"),
+]
+
+
+class Replacements(Section):
+    parameters: dict[Name, Number] = Field(default_factory=dict)
+    """Each applies to the models that have it."""
+    definitions: dict[Name, Formula] = Field(default_factory=dict)
+    """Replace a model's definitions."""
+    initial: dict[Name, Formula] = Field(default_factory=dict)
+
+
+class ControlSection(Section):
+    horizon: Positive
+    stochastic: bool = False
+    """Also solve for the feedback policy under noise, and try all policies on an ensemble."""
+    method: Literal["collocation", "sweep"] = "collocation"
+    cross_check: bool = False
+    """Also solve by the other method."""
+    tolerance: Tolerance = 1e-6
+    """Relative, on the noise-free cost."""
+    stochastic_tolerance: Tolerance = 1e-3
+    """Relative, on the value function."""
+    paths: Paths = 4000
+    """For trying the policies."""
+
+
+class AdaptiveSection(Section):
+    levels: Annotated[Count, Field(ge=1, le=8)] = 3
+    """How many times the grid's spacing is halved near the measured boundary."""
+    doublings: Annotated[Count, Field(ge=0, le=10)] = 4
+    """How many times an undecided cell's paths may be doubled."""
+
+
+class PrintedSection(Section):
+    value: Formula
+    """The number as a paper prints it."""
+    formula: Formula
+    claim: FolderName | None = None
+    """A claim whose `where` names the formula uses."""
+    note: str = ""
+
+
+class StyleSection(Section):
+    width: Annotated[Number, Field(ge=1, le=50)] | None = None
+    """In inches."""
+    height: Annotated[Number, Field(ge=1, le=50)] | None = None
+    dpi: Annotated[Count, Field(ge=30, le=1200)] | None = None
+    font_size: Annotated[Number, Field(ge=3, le=40)] | None = None
+    labels: dict[str, str] = Field(default_factory=dict)
+    """The name of an axis, compartment, lever, model or claim -> plain text to show for it."""
+
+
+class FiguresSection(StyleSection):
+    formats: Annotated[list[Literal["png", "pdf", "svg"]], BeforeValidator(_listed)] = Field(
+        default=["png", "pdf"], min_length=1
+    )
+
+
+class RunSection(Section):
+    """How one ensemble is run."""
+
+    paths: Paths = 1000
+    horizon: Positive = 200.0
+    dt: Positive | None = None
+    """Chosen for each cell when left out."""
+    seed: Annotated[Count, Field(ge=0, lt=2**63)] = 0
+    extinction_level: Positive | None = None
+    """By default 1e-8 of the initial population, and at most 1e-3 of the initial infected."""
+    confidence: Annotated[Number, Field(ge=0.5, lt=1)] = 0.999
+    """Of the interval that decides the sign of the growth rate."""
+    moments: list[Annotated[Number, Field(gt=0, le=limits.EXPONENT)]] | None = None
+    """The orders of the moment exponents. By default 0.5, 1 and 2 without a grid, else none."""
+    sample_paths: Annotated[Count, Field(ge=0, le=1000)] = 5
+    """Whole paths kept for figures, without a grid."""
+
+
+class StudySection(RunSection, Replacements):
+    description: str = ""
+    models: Annotated[list[str], BeforeValidator(_listed)] = Field(min_length=1)
+    """Built-in names, or paths from the study file."""
+    by_model: dict[FolderName, Replacements] = Field(default_factory=dict)
+    """Replacements for one model, by its name."""
+    grid: Annotated[dict[Name, Axis], Field(min_length=1, max_length=limits.AXES)] | None = None
+    """A parameter, R0 or noise -> its values."""
+    cells: str | None = None
+    """In place of a grid: a CSV or TSV file with a row for each cell."""
+    noise: Annotated[Number, Field(ge=0)] = 1.0
+    """The multiplier on all noise terms, where it is no axis."""
+    control: ControlSection | None = None
+    adaptive: AdaptiveSection | None = None
+    densities: bool = True
+    """Draw the distribution at the horizon, without a grid."""
+    printed: dict[str, PrintedSection] = Field(default_factory=dict)
+    """Published numbers to set beside recomputed ones, without a grid."""
+    chunk_size: Annotated[Count, Field(ge=1)] | None = None
+    """Cells in one job. Chosen from their cost when left out; it never changes a result."""
+    figures: StyleSection = Field(default_factory=StyleSection)
+
+
+class StudyFile(Section):
+    """Studies for the epiphase workflow. Keys that start with x- are free, to hold YAML anchors."""
+
+    format_version: Version = FORMAT_VERSION
+    studies: dict[FolderName, StudySection] = Field(min_length=1)
+    figures: FiguresSection = Field(default_factory=FiguresSection)

@@ -1,0 +1,75 @@
+"""Summary tables: how simulation, theory and claims agree."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from epiphase.files.atomic import write_text
+from epiphase.files.results import write_tables
+
+TABLES = ("agreement", "claims", "printed")
+_SHARES = [
+    "claim",
+    "predicts",
+    "holds",
+    "true",
+    "holds_and_true",
+    "share_of_true",
+    "contradicted",
+    "unknown",
+]
+
+
+def agreement(columns: Mapping[str, NDArray[Any]]) -> dict[str, int]:
+    """Counts of cells. A derived rate that is within its own error of zero has no sign."""
+    outcome, derived = columns["outcome"], columns["growth_rate_theory"]
+    sign = np.sign(derived) * (np.abs(derived) > columns["growth_rate_theory_error"])
+    measured = (outcome == "persistent") * 1 - (outcome == "extinct") - (outcome == "metastable")
+    kinds = ("persistent", "extinct", "metastable", "undecided", "failed")
+    masks = {
+        "cells": outcome != "",
+        **{kind: outcome == kind for kind in kinds},
+        "agree": measured * sign > 0,
+        "disagree": measured * sign < 0,
+        "undecided_with_nonzero_rate": (outcome == "undecided") & (np.abs(sign) == 1),
+        "zero_rate": sign == 0,
+        "no_derived_rate": np.isnan(sign),
+        "step_too_long": ~columns["step_ok"] & (outcome != "failed"),
+    }
+    return {name: int(mask.sum()) for name, mask in masks.items()}
+
+
+def claim_shares(columns: Mapping[str, NDArray[Any]], claims: Mapping[str, str]) -> pd.DataFrame:
+    """For each claim, how many of the cells in which its prediction is true its condition covers."""
+    rows = []
+    for name, predicts in claims.items():
+        holds, truth = columns[f"holds_{name}"], columns[f"true_{name}"]
+        true, both = (truth == 1).sum(), (holds & (truth == 1)).sum()
+        wrong, unknown = columns[f"contradicted_{name}"].sum(), (holds & np.isnan(truth)).sum()
+        rows.append(
+            [name, predicts, holds.sum(), true, both, both / (true or np.nan), wrong, unknown]
+        )
+    return pd.DataFrame(rows, columns=_SHARES)
+
+
+def summarise(provenance: dict[str, Any], units: list[list[str]], folder: Path) -> None:
+    """Each table of all the units, one under the other, and what the run was made with."""
+    for table in TABLES:
+        parts = {
+            (study, model): pd.read_csv(
+                folder.parent / study / model / f"{table}.csv",
+                dtype=dict.fromkeys(["claim", "quantity", "printed", "note"], str),
+                keep_default_na=False,
+                na_values=[""],
+            )
+            for study, model in units
+        }
+        filled = {key: part for key, part in parts.items() if len(part)} or parts
+        frame = pd.concat(filled, names=["study", "model"]).reset_index(["study", "model"])
+        write_tables(folder / table, frame)
+    write_text(folder / "provenance.json", json.dumps(provenance, indent=1, ensure_ascii=False))

@@ -1,0 +1,103 @@
+"""One model in one study, with its cells."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from epiphase import __version__
+from epiphase.files.arrays import read_arrays
+from epiphase.files.digest import bytes_digest, digest
+from epiphase.model.core import NOISE, Array, Index, Model
+from epiphase.model.fields import FORMAT_VERSION
+from epiphase.model.load import restore_model
+from epiphase.simulate.settings import Settings
+from epiphase.study.schema import Range, StudySection
+
+TABLE_AXIS = "cell"
+WILSON = 0.95
+
+
+@dataclass(frozen=True)
+class Unit:
+    """Cells run over the axes in sorted order, so reordering a grid's keys simulates nothing."""
+
+    name: str
+    study: StudySection
+    model: Model
+    axes: dict[str, Array]
+    """In the user's order. A table has the one axis TABLE_AXIS, and a scenario has none."""
+    changes: dict[str, Array]
+    """NOISE, and each parameter that differs between cells."""
+    labels: list[str]
+    """Of a table's rows, if it has any."""
+
+    @property
+    def count(self) -> int:
+        return len(self.changes[NOISE.name])
+
+    @property
+    def shape(self) -> dict[str, int]:
+        return {name: len(self.axes[name]) for name in sorted(self.axes)}
+
+    @property
+    def orders(self) -> list[float]:
+        given = self.study.moments
+        return sorted(set(given)) if given is not None else [] if self.axes else [0.5, 1.0, 2.0]
+
+    def values(self, cells: Index | slice = slice(None)) -> dict[str, Array]:
+        return self.model.values({name: column[cells] for name, column in self.changes.items()})
+
+    def settings(self, threads: int = 1) -> Settings:
+        run = self.study
+        return Settings(run.paths, run.horizon, run.dt, run.seed, run.extinction_level, threads)
+
+    def is_log(self, axis: str) -> bool:
+        spec = (self.study.grid or {}).get(axis)
+        return isinstance(spec, Range) and spec.scale == "log"
+
+    def resolved_study(self) -> dict[str, Any]:
+        """All that shapes the results, and nothing that only divides the work or styles figures."""
+        idle = {"figures", "chunk_size", "densities", "models", "by_model"}
+        section = self.study.model_dump(mode="json", by_alias=True, exclude=idle, exclude_none=True)
+        return section | {"models": [self.model.name]}
+
+    def attributes(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "epiphase_version": __version__,
+            "model": json.dumps(self.model.resolved, ensure_ascii=False),
+            "study": json.dumps(self.resolved_study(), ensure_ascii=False),
+            "model_name": self.model.name,
+            "study_name": self.name,
+        }
+
+    def cells_file(self) -> str:
+        parts = {
+            name: bytes_digest(np.ascontiguousarray(x).tobytes())
+            for name, x in self.changes.items()
+        }
+        return f"cells-{digest(parts)}.npz"
+
+    def to_task(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "study": self.resolved_study(),
+            "model": self.model.resolved,
+            "axes": [(name, axis.tolist()) for name, axis in self.axes.items()],
+            "cells": self.cells_file(),
+            "labels": self.labels,
+        }
+
+    @classmethod
+    def from_task(cls, task: dict[str, Any], folder: Path) -> "Unit":
+        return cls(
+            name=task["name"],
+            study=StudySection.model_validate(task["study"]),
+            model=restore_model(task["model"]),
+            axes={name: np.array(axis) for name, axis in task["axes"]},
+            changes=read_arrays(folder / task["cells"]),
+            labels=task["labels"],
+        )

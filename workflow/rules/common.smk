@@ -1,0 +1,70 @@
+import sys
+from pathlib import Path
+
+from epiphase.study.plan import plan_for_snakemake
+
+# Each job's one parameter is the hash of its own slice of study, model and code. So Snakemake
+# reruns a job when that slice changes, and not for a comment or a reordered key.
+PLAN = plan_for_snakemake(
+    config,
+    workflow.configfiles,
+    workflow.config_settings.config,
+    default=Path(str(workflow.current_basedir)).parent.parent / "config" / "config.yaml",
+)
+PYTHON = sys.executable
+UNIT = "results/{study}/{model}"
+SHOWN = min(PLAN.formats, key=["png", "svg", "pdf"].index)
+config["x-provenance"] = PLAN.provenance  # for the report's front page
+
+
+wildcard_constraints:
+    study="[^/]+",
+    model="[^/]+",
+    figure="phase|claims|trajectories|densities|control|policy|costs",
+
+
+def work(wildcards):
+    return PLAN.studies[wildcards.study][wildcards.model]
+
+
+def chunk_job(wildcards):
+    return work(wildcards).jobs[wildcards.chunk]
+
+
+def memory_of(job):
+    return lambda wildcards, attempt: job(wildcards).mem_mb(attempt)
+
+
+def runtime_of(job):
+    return lambda wildcards, attempt: job(wildcards).runtime(attempt)
+
+
+def chunk_files(wildcards, names):
+    return [f"results/{wildcards.study}/{wildcards.model}/chunks/{name}.npz" for name in names]
+
+
+def unit_files(name):
+    return [
+        f"results/{study}/{model}/{name}"
+        for study, works in PLAN.studies.items()
+        for model in works
+    ]
+
+
+def figure_files(stem, **for_report):
+    """One format goes into the report."""
+    others = [f"{stem}.{suffix}" for suffix in PLAN.formats if suffix != SHOWN]
+    return [report(f"{stem}.{SHOWN}", caption="../report/figure.rst", **for_report), *others]
+
+
+def all_outputs():
+    """Chunks are named too: a new one then updates its dataset even if .snakemake is lost."""
+    files = ["results/summary/provenance.json"]
+    stems = [f"results/{study}/comparison" for study in PLAN.comparisons]
+    for study, works in PLAN.studies.items():
+        for model, unit in works.items():
+            folder = f"results/{study}/{model}"
+            files += [f"{folder}/dataset.nc", f"{folder}/cells.parquet"]
+            files += [f"{folder}/chunks/{name}.npz" for name in unit.jobs]
+            stems += [f"{folder}/{figure}" for figure in unit.figures]
+    return files + expand("{stem}.{suffix}", stem=stems, suffix=PLAN.formats)

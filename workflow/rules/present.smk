@@ -1,0 +1,77 @@
+rule plot:
+    """Draw one figure of one model, in every format."""
+    input:
+        UNIT + "/dataset.nc",
+        UNIT + "/boundary.csv",
+    output:
+        figure_files(
+            UNIT + "/{figure}",
+            category="{study}",
+            labels={"model": "{model}", "figure": "{figure}"},
+        ),
+    log:
+        UNIT + "/logs/{figure}.log",
+    threads: 1
+    resources:
+        mem_mb=memory_of(lambda wildcards: work(wildcards).plot),
+        runtime=runtime_of(lambda wildcards: work(wildcards).plot),
+    params:
+        task=lambda wildcards: work(wildcards).plot.task,
+    shell:
+        "{PYTHON:q} -m epiphase.jobs plot {params.task} {output[0]:q} > {log:q}"
+
+
+rule compare:
+    """Draw a study's models side by side."""
+    input:
+        lambda wildcards: expand(
+            UNIT + "/{file}",
+            study=wildcards.study,
+            model=PLAN.studies[wildcards.study],
+            file=["dataset.nc", "boundary.csv"],
+        ),
+    output:
+        figure_files(
+            "results/{study}/comparison",
+            category="{study}",
+            labels={"model": "all", "figure": "comparison"},
+        ),
+    log:
+        "results/{study}/comparison.log",
+    threads: 1
+    resources:
+        mem_mb=memory_of(lambda wildcards: PLAN.comparisons[wildcards.study]),
+        runtime=runtime_of(lambda wildcards: PLAN.comparisons[wildcards.study]),
+    params:
+        task=lambda wildcards: PLAN.comparisons[wildcards.study].task,
+    shell:
+        "{PYTHON:q} -m epiphase.jobs compare {params.task} {output[0]:q} > {log:q}"
+
+
+rule summarise:
+    """Stack the tables of all studies, and record the versions, seeds and config."""
+    input:
+        unit_files("agreement.csv"),
+        unit_files("claims.csv"),
+        unit_files("printed.csv"),
+    output:
+        [
+            report(
+                f"results/summary/{name}",
+                caption=f"../report/{Path(name).stem}.rst",
+                category="summary",
+                labels={"table": name},
+            )
+            for name in ("provenance.json", "agreement.csv", "claims.csv", "printed.csv")
+        ],
+        expand("results/summary/{table}.tex", table=["agreement", "claims", "printed"]),
+    log:
+        "results/summary/summarise.log",
+    threads: 1
+    resources:
+        mem_mb=memory_of(lambda wildcards: PLAN.summary),
+        runtime=runtime_of(lambda wildcards: PLAN.summary),
+    params:
+        task=PLAN.summary.task,
+    shell:
+        "{PYTHON:q} -m epiphase.jobs summarise {params.task} {output[0]:q} > {log:q}"
