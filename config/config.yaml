@@ -23,8 +23,13 @@ studies:
       - sir_general_incidence
       - sir_variable_diffusion
       - sirs_variable_diffusion
-    by_model:  # at the paper's intensities, noise matters here only at multipliers near 60
-      sirs_variable_diffusion: {parameters: {sigma1: 15, sigma2: 15}}
+    by_model:
+      # In these two the noise vanishes at the endemic state, so only a small outbreak can die.
+      sir_variable_diffusion:
+        initial: {S: 3, I: 0.01, R: 0.2}
+      sirs_variable_diffusion:
+        initial: {S: 22, I: 0.02, R: 1}
+        parameters: {sigma1: 18, sigma2: 18}  # at the paper's 1, it takes a multiplier near 60
     grid:
       R0: {from: 0.5, to: 3.5, points: 31}
       noise: {from: 0, to: 6, points: 31}
@@ -174,6 +179,13 @@ studies:
     horizon: 1000
     densities: false
 
+  stationary:
+    description: A stationary distribution, and the bound on its distance from the endemic state.
+    models: [sirs_vaccination]
+    parameters: {beta: 1.5, sigma: 0.6}
+    paths: 10000
+    horizon: 200
+
   # Milunović and Krstić
   cholera:
     description: Time is in days. Noise ends an epidemic that persists without it.
@@ -205,8 +217,8 @@ studies:
     description: Vaccination and treatment, as a schedule and as feedback under noise.
     models: [sir_general_incidence]
     parameters: {sigma: 0.6}
-    horizon: 200
-    paths: 4000
+    horizon: 100
+    densities: false
     control: {horizon: 10, stochastic: true, cross_check: true}
   control_against_noise:
     description: Feedback gains more over a fixed schedule as the noise grows.

@@ -91,9 +91,7 @@ def check(study: Study) -> None:
         print(f"{name}: {cells:,} cell{'s' * (cells > 1)}")
     seconds = estimate.seconds
     time = f"{seconds:.0f} s" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
-    print(
-        f"Valid. Estimated time: {time} on one core. Memory: up to {estimate.megabytes:,.0f} MB a job."
-    )
+    print(f"Valid. Estimated time: {time} on one core. Memory: {estimate.megabytes:,.0f} MB a job.")
 
 
 @app.command()

@@ -1,9 +1,12 @@
-"""What the workflow's rules run: `python -m epiphase.jobs KIND TASK OUTPUT [THREADS]`.
+"""What the workflow's rules run: `python -m epiphase.jobs KIND TASK FILE [THREADS]`.
 
+FILE is the chunk to write, or for other jobs any file in the folder that they write to.
 A job imports only what its kind needs. Progress goes to standard output, which is its log.
 """
 
+import gc
 import json
+import os
 import sys
 import time
 import traceback
@@ -80,7 +83,7 @@ def aggregate(task: Task, output: Path, _threads: int) -> None:
 def plot(task: Task, output: Path, _threads: int) -> None:
     from epiphase.plots.draw import draw
 
-    draw(output.stem, output.parent, task["style"])
+    draw(task["figures"], output.parent, task["style"])
 
 
 def compare(task: Task, output: Path, _threads: int) -> None:
@@ -117,4 +120,8 @@ def main(kind: str, task: str, output: str, threads: str = "1") -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    # A job is short and mostly imports, which collecting garbage and tearing down would prolong.
+    gc.set_threshold(200_000)
+    status = main(*sys.argv[1:])
+    sys.stdout.flush()
+    os._exit(status)

@@ -1,3 +1,4 @@
+import re
 import sys
 from pathlib import Path
 
@@ -12,7 +13,6 @@ PLAN = plan_for_snakemake(
     default=Path(str(workflow.current_basedir)).parent.parent / "config" / "config.yaml",
 )
 PYTHON = sys.executable
-UNIT = "results/{study}/{model}"
 SHOWN = min(PLAN.formats, key=["png", "svg", "pdf"].index)
 config["x-provenance"] = PLAN.provenance  # for the report's front page
 
@@ -20,7 +20,6 @@ config["x-provenance"] = PLAN.provenance  # for the report's front page
 wildcard_constraints:
     study="[^/]+",
     model="[^/]+",
-    figure="phase|claims|trajectories|densities|control|policy|costs",
 
 
 def work(wildcards):
@@ -51,10 +50,28 @@ def unit_files(name):
     ]
 
 
-def figure_files(stem, **for_report):
+def figure_sets():
+    sets = {}
+    for study, works in PLAN.studies.items():
+        for model, unit in works.items():
+            sets.setdefault(tuple(unit.figures), []).append(f"{study}/{model}/")
+    return sets
+
+
+def one_of(units):
+    """A constraint on {study} that looks ahead to {model}."""
+    return "(?=" + "|".join(map(re.escape, units)) + ")[^/]+"
+
+
+def figure_files(stem, caption, labels):
     """One format goes into the report."""
-    others = [f"{stem}.{suffix}" for suffix in PLAN.formats if suffix != SHOWN]
-    return [report(f"{stem}.{SHOWN}", caption="../report/figure.rst", **for_report), *others]
+    shown = report(
+        f"{stem}.{SHOWN}",
+        caption=f"../report/{caption}.rst",
+        category="{study}",
+        labels=labels,
+    )
+    return [shown, *(f"{stem}.{suffix}" for suffix in PLAN.formats if suffix != SHOWN)]
 
 
 def all_outputs():

@@ -1,9 +1,9 @@
 rule simulate:
     """Run the ensembles of a chunk of cells."""
     output:
-        UNIT + "/chunks/{chunk,[0-9a-f]+-[0-9]+-[0-9]+}.npz",
+        "results/{study}/{model}/chunks/{chunk,[0-9a-f]+-[0-9]+-[0-9]+}.npz",
     log:
-        UNIT + "/logs/{chunk}.log",
+        "results/{study}/{model}/logs/{chunk}.log",
     threads: lambda wildcards: chunk_job(wildcards).threads
     resources:
         mem_mb=memory_of(chunk_job),
@@ -19,9 +19,9 @@ rule refine:
     input:
         lambda wildcards: chunk_files(wildcards, work(wildcards).before(wildcards.chunk)),
     output:
-        UNIT + "/chunks/{chunk,[0-9a-f]+-round[0-9-]+}.npz",
+        "results/{study}/{model}/chunks/{chunk,[0-9a-f]+-round[0-9-]+}.npz",
     log:
-        UNIT + "/logs/{chunk}.log",
+        "results/{study}/{model}/logs/{chunk}.log",
     threads: lambda wildcards: chunk_job(wildcards).threads
     resources:
         mem_mb=memory_of(chunk_job),
@@ -35,9 +35,9 @@ rule refine:
 rule control:
     """Solve the control problems of a chunk of cells."""
     output:
-        UNIT + "/chunks/{chunk,[0-9a-f]+-control-[0-9-]+}.npz",
+        "results/{study}/{model}/chunks/{chunk,[0-9a-f]+-control-[0-9-]+}.npz",
     log:
-        UNIT + "/logs/{chunk}.log",
+        "results/{study}/{model}/logs/{chunk}.log",
     threads: 1
     resources:
         mem_mb=memory_of(chunk_job),
@@ -53,16 +53,16 @@ rule aggregate:
     input:
         lambda wildcards: chunk_files(wildcards, work(wildcards).jobs),
     output:
-        dataset=UNIT + "/dataset.nc",
-        cells=UNIT + "/cells.parquet",
+        dataset="results/{study}/{model}/dataset.nc",
+        cells="results/{study}/{model}/cells.parquet",
         tables=expand(
-            UNIT + "/{table}.{suffix}",
+            "results/{study}/{model}/{table}.{suffix}",
             table=["boundary", "agreement", "claims", "printed"],
             suffix=["csv", "tex"],
             allow_missing=True,
         ),
     log:
-        UNIT + "/logs/aggregate.log",
+        "results/{study}/{model}/logs/aggregate.log",
     threads: 1
     resources:
         mem_mb=memory_of(lambda wildcards: work(wildcards).aggregate),

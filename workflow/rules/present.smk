@@ -1,31 +1,41 @@
-rule plot:
-    """Draw one figure of one model, in every format."""
-    input:
-        UNIT + "/dataset.nc",
-        UNIT + "/boundary.csv",
-    output:
-        figure_files(
-            UNIT + "/{figure}",
-            category="{study}",
-            labels={"model": "{model}", "figure": "{figure}"},
-        ),
-    log:
-        UNIT + "/logs/{figure}.log",
-    threads: 1
-    resources:
-        mem_mb=memory_of(lambda wildcards: work(wildcards).plot),
-        runtime=runtime_of(lambda wildcards: work(wildcards).plot),
-    params:
-        task=lambda wildcards: work(wildcards).plot.task,
-    shell:
-        "{PYTHON:q} -m epiphase.jobs plot {params.task} {output[0]:q} > {log:q}"
+# One job draws all of a model's figures, so there is a rule for each set of them.
+for figures, units in figure_sets().items():
+
+    rule:
+        name:
+            "_".join(["plot", *figures])
+        input:
+            dataset="results/{study}/{model}/dataset.nc",
+            boundary="results/{study}/{model}/boundary.csv",
+        output:
+            [
+                file
+                for figure in figures
+                for file in figure_files(
+                    f"results/{{study}}/{{model}}/{figure}",
+                    ("fate" if figure == "phase" and "trajectories" in figures else figure),
+                    {"model": "{model}", "figure": figure},
+                )
+            ],
+        log:
+            "results/{study}/{model}/logs/plot.log",
+        wildcard_constraints:
+            study=one_of(units),
+        threads: 1
+        resources:
+            mem_mb=memory_of(lambda wildcards: work(wildcards).plot),
+            runtime=runtime_of(lambda wildcards: work(wildcards).plot),
+        params:
+            task=lambda wildcards: work(wildcards).plot.task,
+        shell:
+            "{PYTHON:q} -m epiphase.jobs plot {params.task} {input.dataset:q} > {log:q}"
 
 
 rule compare:
     """Draw a study's models side by side."""
     input:
         lambda wildcards: expand(
-            UNIT + "/{file}",
+            "results/{study}/{model}/{file}",
             study=wildcards.study,
             model=PLAN.studies[wildcards.study],
             file=["dataset.nc", "boundary.csv"],
@@ -33,8 +43,8 @@ rule compare:
     output:
         figure_files(
             "results/{study}/comparison",
-            category="{study}",
-            labels={"model": "all", "figure": "comparison"},
+            "comparison",
+            {"model": "all", "figure": "comparison"},
         ),
     log:
         "results/{study}/comparison.log",
@@ -45,7 +55,7 @@ rule compare:
     params:
         task=lambda wildcards: PLAN.comparisons[wildcards.study].task,
     shell:
-        "{PYTHON:q} -m epiphase.jobs compare {params.task} {output[0]:q} > {log:q}"
+        "{PYTHON:q} -m epiphase.jobs compare {params.task} {log:q} > {log:q}"
 
 
 rule summarise:
@@ -58,11 +68,16 @@ rule summarise:
         [
             report(
                 f"results/summary/{name}",
-                caption=f"../report/{Path(name).stem}.rst",
+                caption=f"../report/{Path(name).stem}_table.rst",
                 category="summary",
                 labels={"table": name},
             )
-            for name in ("provenance.json", "agreement.csv", "claims.csv", "printed.csv")
+            for name in (
+                "provenance.json",
+                "agreement.csv",
+                "claims.csv",
+                "printed.csv",
+            )
         ],
         expand("results/summary/{table}.tex", table=["agreement", "claims", "printed"]),
     log:
@@ -74,4 +89,4 @@ rule summarise:
     params:
         task=PLAN.summary.task,
     shell:
-        "{PYTHON:q} -m epiphase.jobs summarise {params.task} {output[0]:q} > {log:q}"
+        "{PYTHON:q} -m epiphase.jobs summarise {params.task} {log:q} > {log:q}"

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from epiphase.errors import InputError
@@ -79,7 +80,7 @@ def run_study(
     command = [sys.executable, "-m", "snakemake", "--configfile", str(pointer)]
     command += ["--snakefile", str(snakefile()), "--directory", str(directory)]
     options = list(options)
-    for index, (flag, name) in enumerate(zip(options, options[1:], strict=False), 1):
+    for index, (flag, name) in enumerate(pairwise(options), 1):
         packaged = snakefile().parent / "profiles" / name
         if flag == "--profile" and packaged.is_dir() and not Path(name).exists():
             options[index] = str(packaged)

@@ -7,7 +7,7 @@ between two grids measures all three errors.
 import itertools
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 
 import numpy as np
@@ -34,7 +34,7 @@ from numba import njit
 from epiphase.control import upwind
 
 
-@njit("void(f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1], f8, f8, i8, f8[:, :, ::1])", cache=True, nogil=True)
+@njit("void(f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1], f8, f8, i8, f8[:, :, ::1])", cache=True)
 def march(value, table, bounds, cap, dt, steps, policy):
     upwind.march(value, table, bounds, cap, dt, steps, policy)
 """
@@ -50,6 +50,8 @@ class Feedback:
     """At t = 0, on the policy's grid."""
     states: dict[str, Array] = field(default_factory=dict)
     """The compartments' values on that grid."""
+    inside: tuple[slice, ...] = ()
+    """The grid without its margins, where the reflecting edges bend the policy."""
 
 
 def solve_feedback(
@@ -58,9 +60,8 @@ def solve_feedback(
     """The optimal feedback for the one cell in `values`, and the expected cost of each schedule."""
     names = [model.compartments[row] for row in relevant_states(model, True)]
     if len(names) > 2:
-        return Feedback(
-            f"no feedback policy: {len(names)} states ({', '.join(names)}) affect the cost, and at most 2 can be solved for"
-        ), {}
+        reason = f"{len(names)} states ({', '.join(names)}) affect the cost, and the limit is 2"
+        return Feedback(f"no feedback policy is computed: {reason}"), {}
     plane = find_plane(model, values)
     found = survey(plane, values, horizon)
     if found is None:
@@ -77,7 +78,7 @@ def solve_feedback(
             gap = abs(finer.cost - last.cost) if level else math.inf
             last, error, change = finer, max(gap, change / _FINER**3), gap
             if error <= tolerance * abs(last.cost):
-                return Feedback(CONVERGED, last.cost, error, last.policy, last.value, last.states)
+                return replace(last, error=error)
         status = f"unconverged: the cost, about {last.cost:.5g}, is uncertain by {error:.1g}"
         return Feedback(status, error=error) if math.isfinite(last.cost) else last
 
@@ -153,7 +154,9 @@ class _Grid:
         ranges = {name: evaluate(pair, self.values)[:, 0] for name, pair in control.levers.items()}
         others = [name for name in ranges if name not in closed]
         tried = math.ceil(10 * _FINER**self.level / max(len(others), 1)) + 1
-        settings = np.meshgrid(*(np.linspace(*ranges[name], tried) for name in others))
+        settings = np.meshgrid(
+            *(np.linspace(ranges[name][0], ranges[name][1], tried) for name in others)
+        )
         searched = {name: setting.ravel() for name, setting in zip(others, settings, strict=True)}
         changing = any(term.has(TIME) for term in terms) or bool(schedule and others)
         slabs = math.ceil(_SLABS * (_FINER**self.level if changing or schedule else 1))
@@ -192,7 +195,12 @@ class _Grid:
             np.array(policies[::-1]), self.plane.coordinates, (low[0], low[1]), (high[0], high[1])
         )
         states = {x.name: ending[x.name] for x in self.plane.inverse}
-        return Feedback(CONVERGED, self._at_start(value), policy=policy, value=value, states=states)
+        ranges_seen = zip(self.axes, self.found.low, self.found.high, strict=True)
+        inside = tuple(
+            slice(*np.searchsorted(axis, (a, b))) if len(axis) > 1 else slice(None)
+            for axis, a, b in ranges_seen
+        )
+        return Feedback(CONVERGED, self._at_start(value), math.nan, policy, value, states, inside)
 
     def _at_start(self, value: Array) -> float:
         if not np.isfinite(value).all():

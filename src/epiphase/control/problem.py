@@ -48,9 +48,9 @@ def call(function: Any, *arguments: Any) -> list[Array]:
     ]
     outputs = [np.zeros(function.size_out(i)[::-1]) for i in range(function.n_out())]
     for index, data in enumerate(inputs):
-        buffer.set_arg(index, memoryview(data.ravel()))
+        buffer.set_arg(index, data.ravel().data)
     for index, data in enumerate(outputs):
-        buffer.set_res(index, memoryview(data.ravel()))
+        buffer.set_res(index, data.ravel().data)
     run()
     return [data.T for data in outputs]
 
@@ -84,7 +84,7 @@ class Dynamics:
 
     @cached_property
     def forward(self) -> Any:
-        """Steps of [y, cost], given the step, the time and the levers at its start, middle and end."""
+        """Steps of [y, cost], given step, time, and the levers at its start, middle and end."""
         y, p = ca.SX.sym("y", len(self.logs) + 1), ca.SX.sym("p", self.rates.size1_in(3))
         h, t, u = ca.SX.sym("h"), ca.SX.sym("t"), ca.SX.sym("u", self.rates.size1_in(1), 3)
 
@@ -128,7 +128,7 @@ def _mapped(function: Any, count: int) -> Any:
 
 @lru_cache(maxsize=32)
 def _signs(model: Model) -> tuple[list[str], list[str]]:
-    """The compartments that the levers can take below zero, and the infected that never reach it."""
+    """The compartments that can go below zero, and the infected ones that never reach it."""
     steered, values = model.with_levers.without_noise, structure.generic_values(model)
     crossing, samples = (
         structure.may_go_negative(steered, values),

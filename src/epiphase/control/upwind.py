@@ -1,4 +1,4 @@
-"""The compiled core of the Hamilton-Jacobi-Bellman solver: V_t + min over levers of (LV + cost) = 0.
+"""The Hamilton-Jacobi-Bellman equation on a grid: V_t + min over levers of (LV + cost) = 0.
 
 Drift by third-order upwind differences, diffusion by central ones, time by the three-stage
 Runge-Kutta method of Shu and Osher. The grid's edges reflect. Coefficients come in a table, in

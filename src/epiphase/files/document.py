@@ -45,7 +45,7 @@ class Document:
         path = "".join(
             f"[{key}]" if isinstance(key, int) else f".{quoted(key)[1:-1]}" for key in place
         )
-        return ", ".join(filter(None, [origin, line and f"line {line}", path[1:]]))
+        return ", ".join(filter(None, [origin, f"line {line}" if line else "", path[1:]]))
 
     def error(self, cause: str, *place: str | int) -> InputError:
         return InputError(cause, self.where(*place))

@@ -54,7 +54,7 @@ def parse_table(text: str, origin: str) -> Table:
         named = dict(enumerate(names))
         if any(field and not named.get(index) for index, field in enumerate(fields)):
             raise InputError(
-                "has a value under no name. Name its column, or replace a decimal comma by a point.",
+                "has a value under no name. Name its column, or make a decimal comma a point.",
                 f"{origin}, line {line}",
             )
         for index, name in named.items():

@@ -229,7 +229,7 @@ def _intensities(flows: tuple[Flow, ...], parameters: set[sp.Symbol]) -> dict[sp
 
 def _powers(term: sp.Expr) -> dict[sp.Expr, sp.Expr]:
     """The factors of a product and their numerical powers, also from under a root."""
-    powers = {}
+    powers: dict[sp.Expr, sp.Expr] = {}
     for factor in sp.Mul.make_args(term):
         base, power = factor.as_base_exp()
         if power.is_number:

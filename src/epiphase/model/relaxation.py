@@ -59,7 +59,7 @@ def relax(model: Model, values: Values, start: Array) -> tuple[Array, NDArray[np
 
 def solve_each(matrices: Array, right: Array) -> Array:
     """Solve matrices[cell] x = right[cell]; NaN in a cell whose matrix is singular."""
-    usable = np.isfinite(matrices).all(axis=(1, 2))
+    usable = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
     usable[usable] = np.linalg.slogdet(matrices[usable])[0] != 0
     solution = np.full(right.shape, np.nan)
     solution[usable] = np.linalg.solve(matrices[usable], right[usable, :, None])[..., 0]

@@ -27,7 +27,7 @@ def sample_states(model: Model, values: Values) -> dict[str, Array]:
     # Inside the initial population, so that a factor such as 1 - I keeps its sign.
     shrink = np.maximum(1, 1.01 * sum(states.values()) / size)
     levers = {
-        name: random.uniform(*evaluate(bounds, values)[:, 0], _SAMPLES)
+        name: np.interp(random.random(_SAMPLES), [0, 1], evaluate(bounds, values)[:, 0])
         for name, bounds in (model.control.levers if model.control else {}).items()
     }
     times = {TIME.name: 10 ** random.uniform(-2, 3, _SAMPLES)}

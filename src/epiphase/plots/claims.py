@@ -1,6 +1,7 @@
 """Each claim's region over the measured map, with its contradictions."""
 
 import json
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,7 +14,12 @@ from epiphase.plots.axes import Layout, edges, legend, panels
 from epiphase.plots.phase import crossings, share_curve
 from epiphase.plots.style import GREEN, VERMILION, Style
 
-_CROSS = {"marker": "X", "facecolor": VERMILION, "edgecolor": "black", "linewidth": 0.25}
+_CROSS: dict[str, Any] = {
+    "marker": "X",
+    "facecolor": VERMILION,
+    "edgecolor": "black",
+    "linewidth": 0.25,
+}
 _HOLDS = "condition holds"
 
 
@@ -87,4 +93,4 @@ def _band(ax: Axes, layout: Layout, part: xr.Dataset, name: str, style: Style) -
     if wrong.any():
         ax.scatter(
             axis[wrong], part["p_extinct"][wrong], 20, label="contradicted", zorder=3, **_CROSS
-        )  # type: ignore[arg-type]
+        )

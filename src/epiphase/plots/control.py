@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from typing import Any
 
 import numpy as np
 import seaborn as sns
@@ -23,17 +24,18 @@ def schedule_figure(dataset: xr.Dataset, style: Style) -> Figure:
     columns = min(len(names), 4)
     rows = 2 * math.ceil(len(names) / columns) + 1
     figure = style.figure(max(min(2.35 * columns, 7.2), 3.5), 1.5 * rows + 0.6)
+    grid = figure.add_gridspec(rows, columns)
     for index, name in enumerate(names):
         own, symbol = dataset.isel(compartment=index), style.label(name)
-        place = index // columns * 2 * columns + index % columns + 1
-        ax = figure.add_subplot(rows, columns, place, ylabel=symbol)
+        place = index // columns * 2 * columns + index % columns
+        ax = figure.add_subplot(grid[place], ylabel=symbol)
         ax.plot(time, own["state"], color=BLUE, label="with control")
         ax.plot(time, own["state_uncontrolled"], "k:", label="without control")
-        ax = figure.add_subplot(rows, columns, place + columns, ylabel=f"costate of {symbol}")
+        ax = figure.add_subplot(grid[place + columns], ylabel=f"costate of {symbol}")
         ax.plot(time, own["costate"], color=BLUE)
-    ax = figure.add_subplot(rows, 1, rows, ylabel="control")
+    ax = figure.add_subplot(grid[-1, :], ylabel="control")
     for index, lever in enumerate(dataset["lever"].values):
-        look = {
+        look: dict[str, Any] = {
             "color": COLOURS[(index + 1) % len(COLOURS)],
             "linestyle": DASHES[index % len(DASHES)],
         }
@@ -72,9 +74,9 @@ def policy_figure(dataset: xr.Dataset, style: Style) -> Figure:
                 ax.set(xlabel=style.label(names[-1]), ylabel=style.label(lever))
                 continue
             levels = np.linspace(policy.min().item(), policy.max().item() + 1e-12, 11)
-            inner = (slice(1, -1),) * 2  # the grid's edges reflect, which bends the policy there
             drawn = ax.contourf(
-                *(x[inner] for x in (*states, policy[index].values)),
+                *states,
+                policy[index].values,
                 levels,
                 cmap=sns.color_palette("rocket_r", as_cmap=True),
             )

@@ -1,5 +1,6 @@
-"""Drawing a named figure from a folder of results."""
+"""Drawing figures from a folder of results."""
 
+import itertools
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -25,14 +26,18 @@ def _boundary(folder: Path) -> pd.DataFrame:
     return pd.read_csv(folder / "boundary.csv", keep_default_na=False, na_values=[""])
 
 
-def draw(name: str, folder: Path, options: dict[str, Any]) -> None:
+def draw(names: list[str], folder: Path, options: dict[str, Any]) -> None:
     style = Style(**options)
     with open_dataset(folder / "dataset.nc") as dataset, style.applied():
-        if name == "phase" and dataset["outcome"].dims:
-            figure = phase.phase_figure(dataset, _boundary(folder), style)
-        else:
-            figure = _FIGURES[name](dataset, style)
-        style.save(figure, folder / name)
+        for name in names:
+            if name == "phase" and dataset["outcome"].dims:
+                figure = phase.phase_figure(dataset, _boundary(folder), style)
+            else:
+                figure = _FIGURES[name](dataset, style)
+            style.save(figure, folder / name)
+    for name, suffix in itertools.product(_FIGURES, ("png", "pdf", "svg")):
+        if name not in names or suffix not in style.formats:  # it would show an earlier study
+            (folder / f"{name}.{suffix}").unlink(missing_ok=True)
 
 
 def draw_comparison(models: list[str], folder: Path, options: dict[str, Any]) -> None:

@@ -14,7 +14,7 @@ from matplotlib.colors import ListedColormap
 from epiphase.plots.axes import Layout, edges
 from epiphase.plots.style import ORANGE, VERMILION, Style
 
-HALO = [patheffects.withStroke(linewidth=2.2, foreground="white")]
+HALO: list[Any] = [patheffects.withStroke(linewidth=2.2, foreground="white")]
 PROBABILITY = "simulated extinction probability"
 LAMBDA_ZERO, R0_ONE, BOUNDARY = r"derived $\lambda = 0$", "$R_0 = 1$", "measured boundary"
 MARKS: dict[str, dict[str, Any]] = {
@@ -79,7 +79,7 @@ def curve(
             linestyles=line["linestyle"],
             linewidths=1.1,
         )
-        drawn.set_path_effects(HALO)
+        drawn.set_path_effects(HALO * bool(label))
         ax.plot([], [], label=label, linewidth=1.1, **line)
 
 
@@ -103,7 +103,7 @@ def mark(
     if len(rows):
         x, y = (part[name].values for name in layout.shown)
         size = np.clip(110 / max(mask.shape), 0.5, 6) ** 2
-        plain = {"linewidth": 0} if size < 2 and "facecolor" in marker else {}
+        plain: dict[str, Any] = {"linewidth": 0} if size < 2 and "facecolor" in marker else {}
         ax.scatter(
             x[columns], y[rows], size, rasterized=len(rows) > 5000, zorder=2.5, **marker | plain
         )
@@ -120,10 +120,20 @@ def measured_boundary(ax: Axes, layout: Layout, points: pd.DataFrame, z: float) 
         look: dict[str, Any] = {
             "color": "black",
             "markerfacecolor": "white",
-            "markeredgewidth": size / 5,
         }
-        ax.errorbar(x, y, yerr, xerr, "o", markersize=size, elinewidth=size / 5, zorder=3, **look)
-        ax.plot([], [], "o", markersize=3, label=BOUNDARY, **look | {"markeredgewidth": 0.5})
+        ax.errorbar(
+            x,
+            y,
+            yerr,
+            xerr,
+            "o",
+            markersize=size,
+            elinewidth=size / 5,
+            mew=size / 5,
+            zorder=3,
+            **look,
+        )
+        ax.plot([], [], "o", markersize=3, label=BOUNDARY, markeredgewidth=0.5, **look)
 
 
 def phase_map(

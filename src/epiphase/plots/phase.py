@@ -1,6 +1,7 @@
 """Phase diagrams: curves over one axis, a map over two, facets over more."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,20 +53,25 @@ def share_curve(ax: Axes, layout: Layout, part: xr.Dataset, label: str, index: i
         )
     else:
         ax.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
-        ax.plot(x, share, color=colour, linestyle=DASHES[index % len(DASHES)], label=label)
+        ax.plot(
+            x,
+            share,
+            marker="." if len(x) < 30 else "",
+            color=colour,
+            linestyle=DASHES[index % len(DASHES)],
+            label=label,
+        )
     ax.set(ylabel="extinction probability", ylim=(-0.05, 1.05))
 
 
-def crossings(
-    ax: Axes, layout: Layout, part: xr.Dataset, values: np.ndarray, **line: str | None
-) -> None:
+def crossings(ax: Axes, layout: Layout, part: xr.Dataset, values: np.ndarray, **line: Any) -> None:
     """A vertical line wherever `values` changes sign."""
     x = part[layout.shown[0]].values
     turns = ((values[:-1] < 0) != (values[1:] < 0)) & np.isfinite(np.diff(values))
     for i in np.flatnonzero(turns & (not layout.is_table)):
         ax.axvline(
             x[i] - values[i] * (x[i + 1] - x[i]) / (values[i + 1] - values[i]), linewidth=1, **line
-        )  # type: ignore[arg-type]
+        )
 
 
 def _curves(axes: list[Axes], layout: Layout, boundary: pd.DataFrame, style: Style) -> None:
@@ -165,7 +171,7 @@ def comparison_figure(
             ylim=axes[0].get_ylim(),
             title=r"boundaries (lines: $\lambda = 0$)",
         )
-        if not overlay.collections and not any(len(line.get_xdata()) for line in overlay.lines):  # type: ignore[arg-type]
+        if not overlay.collections and not any(np.size(line.get_xdata()) for line in overlay.lines):
             note(overlay, "no boundary in this range")
         figure.colorbar(mesh, ax=axes, label=maps.PROBABILITY, aspect=35, pad=0.02)
     figure.suptitle(first.caption(facet, style))

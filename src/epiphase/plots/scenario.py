@@ -22,7 +22,8 @@ def _heading(dataset: xr.Dataset, style: Style, more: str = "") -> str:
     warning = "" if dataset["step_ok"].item() else "the step is too long"
     return "\n".join(
         filter(
-            None, [names, f"failed: {plain(failure)}" if failure else more, not failure and warning]
+            None,
+            [names, f"failed: {plain(failure)}" if failure else more, "" if failure else warning],
         )
     )
 
@@ -77,8 +78,8 @@ def fate_figure(dataset: xr.Dataset, style: Style) -> Figure:
         line = quantiles[anchor, 2] + derived * (time - time[anchor]) / math.log(10)
         paths.plot(time, line, color=VERMILION, label="derived")
     paths.set(xlabel=style.label("time"), ylabel=r"$\log_{10}$ infected", xlim=(0, time[-1]))
-    band = (dataset[f"extinct_by_{end}"] for end in ("low", "high"))
-    times.fill_between(time, *band, color=BLUE, alpha=0.25, linewidth=0)
+    low, high = (dataset[f"extinct_by_{end}"] for end in ("low", "high"))
+    times.fill_between(time, low, high, color=BLUE, alpha=0.25, linewidth=0)
     times.plot(time, dataset["extinct_by"], color=BLUE)
     times.set(
         xlabel=style.label("time"),

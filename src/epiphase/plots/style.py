@@ -12,6 +12,7 @@ from typing import Any
 import matplotlib as mpl
 import seaborn as sns
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from epiphase.files.atomic import replacing
 
@@ -58,7 +59,6 @@ class Style:
             **dict.fromkeys(small, self.font_size - 1),
             "font.sans-serif": ["DejaVu Sans"],
             "axes.linewidth": 0.7,
-            "axes.formatter.use_mathtext": True,
             "axes.formatter.useoffset": False,
             "axes.formatter.limits": (-3, 5),
             "legend.frameon": False,
@@ -101,6 +101,11 @@ class Style:
 
     def save(self, figure: Figure, stem: Path) -> None:
         """Write `stem` with each format's suffix."""
+        for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+            formatter = axis.get_major_formatter()
+            # Typeset only where a power of ten shows: parsing every tick is slow.
+            if isinstance(formatter, ScalarFormatter):
+                formatter.set_useMathText(not 0.01 <= max(map(abs, axis.get_view_interval())) < 5e4)
         for suffix in self.formats:
             with replacing(stem.with_name(f"{stem.name}.{suffix}")) as scratch:
                 figure.savefig(scratch, dpi=self.dpi, metadata=_NO_DATES.get(scratch.suffix))

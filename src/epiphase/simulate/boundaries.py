@@ -27,6 +27,8 @@ class Boundaries:
     """Never reach zero: all that leaves or shakes them is at most proportional to them."""
     reachable: frozenset[str]
     """Can reach zero and not cross it, as under square-root noise. The rest can cross."""
+    dragged: dict[str, list[str]]
+    """Kept compartments -> those that can go negative and then pull them below zero too."""
     outflows: dict[str, sp.Expr]
     """The part of each compartment's outflow that is proportional to it."""
     shakes: tuple[Shake, ...]
@@ -68,7 +70,20 @@ def find_boundaries(model: Model) -> Boundaries:
             kept.add(name)
     linear = structure.has_linear_limit(model)
     closed = bool(model.infected) and all(k > 0 for k in structure.infection_orders(model))
+    dragged = {
+        name: feeders
+        for name in model.compartments
+        if name in kept and name not in model.infected
+        if (
+            feeders := [
+                other
+                for other in crossing
+                if any(f.target == name and f.rate.has(symbol(other)) for f in model.flows)
+            ]
+        )
+    }
     return Boundaries(
+        dragged=dragged,
         kept=frozenset(kept),
         reachable=frozenset(model.compartments) - kept - set(crossing),
         outflows=outflows,

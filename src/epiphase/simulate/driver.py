@@ -2,8 +2,10 @@
 
 A run is Strang splitting, staggered: half a drift step, then noise and drift in turn, the last
 drift step halved. Where zero can be reached nothing is staggered, because a half step of drift
-alone would carry a small infection out of danger. A lane whose step is rejected takes two half steps instead, on the
-same Brownian path, and so on down. Itô; weak order 1, strong order 1/2, order 2 without noise.
+alone would carry a small infection out of danger. A lane whose step is rejected takes two half
+steps instead, on the same Brownian path, and so on down.
+
+Itô; weak order 1, strong order 1/2, order 2 without noise.
 """
 
 import math

@@ -124,7 +124,7 @@ class Ensemble:
         return crossed
 
     def failed(self) -> NDArray[np.bool_]:
-        return ~np.isnan(self._work[..., at.FAILURE_TIME]).all(axis=1)
+        return ~np.isnan(np.fmin.reduce(self._work[..., at.FAILURE_TIME], axis=1))
 
     def failures(self) -> list[str]:
         """For each cell, why its paths could not be followed; empty if they could."""

@@ -1,8 +1,9 @@
-"""How fast each cell moves, from the slopes of its equation. This sets first guesses of the step."""
+"""How fast each cell moves, from the slopes of its equation."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epiphase.model import structure
 from epiphase.model.core import Array, Model, Values, evaluate
@@ -70,7 +71,7 @@ def find_scales(model: Model, values: Values) -> Scales:
         terms = [sum(term**2 for term in row) for row in model.diffusion]
         return np.max([evaluate(terms, at_state(model, values, state, t)) for t in times], axis=0)
 
-    def largest(ratios: Array, among: Array) -> Array:
+    def largest(ratios: Array, among: NDArray[np.bool_]) -> Array:
         return np.nan_to_num(ratios[among], posinf=0).max(axis=0, initial=0)
 
     at_rest = variances(seeded)

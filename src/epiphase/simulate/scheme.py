@@ -38,7 +38,8 @@ class Scheme:
         self.header = -(-(at.PARAMETERS + len(self.parameters)) // 8) * 8
         self.rows = at.STATE
         self.home = {name: self._new_row() for name in model.compartments}
-        self.lowest = {n: self._new_row() for n in model.compartments if n not in edges.kept}
+        signed = [n for n in model.compartments if n not in edges.kept or n in edges.dragged]
+        self.lowest = {name: self._new_row() for name in signed}
         self.levers = {symbol(name): self._new_row() for name in levers}
         self.carried = self.rows
         self.scalars = {
@@ -162,7 +163,10 @@ class Scheme:
         new = {n: loop.let(f"{self.now[n]} + hd * {midway(self._drift(n))}") for n in self.home}
         total = self._infected(loop, new)
         tests = [f"hd * {rate} <= 1.0" for rate in dict.fromkeys(rates)]
-        tests += [f"{new[name]} >= 0.0" for name in self.home if name in self.edges.kept]
+        for name in (name for name in self.home if name in self.edges.kept):
+            feeders = self.edges.dragged.get(name, [])
+            excuses = [f"({self.now[other]} < 0.0)" for other in feeders and [name, *feeders]]
+            tests.append(" | ".join([f"({new[name]} >= 0.0)", *excuses]))
         tests += [f"abs({' + '.join(new.values())}) < 1e150", *self._roughness_tests(loop)]
         if self.edges.absorbing:
             total = self._absorb(loop, new)

@@ -56,7 +56,7 @@ def _pilot(
     )
     change, spread = Sample.of(coarse - fine), Sample.of(fine)
     model = kernel.scheme.model
-    population = sum(values[name] for name in model.compartments)[:, None]
+    population = np.sum([values[name] for name in model.compartments], axis=0)[:, None]
     size = np.maximum(np.abs(spread.mean), 1e-3 * population + 1e-300)
     size[:, -1] = 10.0  # the last quantity is a logarithm
     sure = np.maximum(np.abs(change.mean) - 3 * change.se, 0)

@@ -37,7 +37,7 @@ class _Span:
     ends: Array
     """[extinction time, time average, then each compartment; path]"""
     pictures: list[tuple[Array, Array]]
-    """For each time: the quantiles and the kept paths, each of ln(infected) and the compartments."""
+    """For each time: quantiles and kept paths, each of ln(infected) and the compartments."""
 
 
 @np.errstate(all="ignore")

@@ -134,15 +134,16 @@ def _under_noise(
 def _policy_arrays(feedback: Feedback, horizon: float) -> Arrays:
     if feedback.policy is None or feedback.value is None:
         return {}
-    table, grid = feedback.policy.table, ("policy_row", "policy_column")
+    table, grid = feedback.policy.table[:, *feedback.inside], ("policy_row", "policy_column")
+    states = [state[feedback.inside] for state in feedback.states.values()]
     kept = np.linspace(0, len(table) - 1, _POLICY_TIMES).round().astype(int)
     return {
         "policy_time": (("policy_time",), kept * horizon / (len(table) - 1)),
         "policy_compartment": (("policy_compartment",), np.array(list(feedback.states), object)),
         "policy_state": (
             ("policy_compartment", *grid),
-            np.reshape(list(feedback.states.values()), (-1, *table.shape[1:3])),
+            np.reshape(states, (-1, *table.shape[1:3])),
         ),
         "policy": (("policy_time", *grid, "lever"), table[kept]),
-        "value": (grid, feedback.value),
+        "value": (grid, feedback.value[feedback.inside]),
     }

@@ -71,7 +71,7 @@ def _ergodicity(over_time: Array, at_horizon: Array, size: float) -> dict[str, t
         verdict = "consistent"
     else:
         verdict = "not shown"
-    found = {
+    found: dict[str, Any] = {
         "ensemble_mean_infected": states.mean,
         "ergodic_gap": gap.mean,
         "ergodic_gap_se": gap.se,

@@ -76,9 +76,8 @@ class Plan:
     def seconds(self) -> float:
         """On one core."""
         works = [work for models in self.studies.values() for work in models.values()]
-        jobs = [job for work in works for job in (*work.jobs.values(), work.aggregate)]
-        plots = sum(work.plot.seconds * len(work.figures) for work in works)
-        return plots + sum(job.seconds for job in (*jobs, *self.comparisons.values(), self.summary))
+        jobs = [job for work in works for job in (*work.jobs.values(), work.aggregate, work.plot)]
+        return sum(job.seconds for job in (*jobs, *self.comparisons.values(), self.summary))
 
     @property
     def megabytes(self) -> float:
@@ -123,11 +122,14 @@ def _restore(data: dict[str, Any]) -> Plan:
     def work(entry: dict[str, Any]) -> Work:
         single = jobs({key: entry[key] for key in ("aggregate", "plot")})
         many = {key: jobs(entry[key]) for key in ("chunks", "control")}
-        return Work(**entry | single | many | {"rounds": list(map(jobs, entry["rounds"]))})
+        return Work(**{**entry, **single, **many, "rounds": list(map(jobs, entry["rounds"]))})
 
     studies = {
         study: {model: work(entry) for model, entry in models.items()}
         for study, models in data["studies"].items()
     }
-    others = {"comparisons": jobs(data["comparisons"]), "summary": Job(**data["summary"])}
-    return Plan(**data | others | {"studies": studies})
+    others: dict[str, Any] = {
+        "comparisons": jobs(data["comparisons"]),
+        "summary": Job(**data["summary"]),
+    }
+    return Plan(**{**data, **others, "studies": studies})

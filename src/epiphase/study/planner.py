@@ -107,7 +107,7 @@ class _Planner:
             f"{task}-{a}-{b}": cost.simulation_job(unit, task, seconds[a:b].sum(), b - a)
             for a, b in cost.divide(seconds, study.chunk_size)
         }
-        rounds = []
+        rounds: list[dict[str, Job]] = []
         for level in range(1, study.adaptive.levels + 1 if study.adaptive else 0):
             # About a surface's worth of cells: the boundary has one dimension fewer than the grid.
             cells = math.ceil(
@@ -131,8 +131,10 @@ class _Planner:
         simple = len(unit.model.infected) <= 1 and not depends_on_time(unit.model)
         task = self.task(whole, code_digest(*_AGGREGATION) + __version__)
         aggregate = cost.whole_job(unit, task, 1e-4 if simple else 1e-2)
-        task = self.task({"style": self.style(study)}, code_digest("plots"))
-        plot = cost.whole_job(unit, task, 2e-5)
+        task = self.task(
+            {"style": self.style(study), "figures": _figures(unit)}, code_digest("plots")
+        )
+        plot = cost.whole_job(unit, task, 2e-5 + len(_figures(unit)) / unit.count)
         return Work(chunks, rounds, control, aggregate, plot, _figures(unit), unit.count)
 
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +42,7 @@ class Resolver:
         models = self._models(study, place)
         self._check_kind(study, models, place)
         labels: list[str] = []
+        axes: dict[str, Any]
         if study.cells:
             path = self._folder(*place, "cells") / study.cells
             self.files[path] = None

@@ -32,7 +32,8 @@ def unpacked(stored: Mapping[str, NDArray[Any]]) -> tuple[Columns, Arrays]:
 
 def joined(parts: Iterable[Columns]) -> Columns:
     parts = [part for part in parts if part]
-    return {name: np.concatenate([part.pop(name) for part in parts]) for name in list(*parts[:1])}
+    names = list(parts[0]) if parts else []
+    return {name: np.concatenate([part.pop(name) for part in parts]) for name in names}
 
 
 def read_chunks(folder: Path, names: list[str]) -> Columns:

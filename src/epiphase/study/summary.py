@@ -45,7 +45,7 @@ def agreement(columns: Mapping[str, NDArray[Any]]) -> dict[str, int]:
 
 
 def claim_shares(columns: Mapping[str, NDArray[Any]], claims: Mapping[str, str]) -> pd.DataFrame:
-    """For each claim, how many of the cells in which its prediction is true its condition covers."""
+    """For each claim, how much of the region in which its prediction is true it covers."""
     rows = []
     for name, predicts in claims.items():
         holds, truth = columns[f"holds_{name}"], columns[f"true_{name}"]

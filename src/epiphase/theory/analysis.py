@@ -60,11 +60,14 @@ class Analysis:
         lines += ["", "Endemic equilibria", *([] if self.endemic else ["  none found"])]
         for state, stability in zip(self.endemic, self.endemic_stability, strict=True):
             where = ", ".join(f"{name} = {value:.6g}" for name, value in state.items())
-            noisy = {True: "stable", False: "not a stable equilibrium", None: "undecided"}
+            noisy: dict[bool | None, str] = {
+                True: "stable",
+                False: "not a stable equilibrium",
+                None: "undecided",
+            }
             plain = "stable" if stability["stable"] else "unstable"
-            lines.append(
-                f"  {where}: {plain} without noise, {noisy[stability['stable_under_noise']]} with it"
-            )
+            shaken = noisy[stability["stable_under_noise"]]
+            lines.append(f"  {where}: {plain} without noise, {shaken} with it")
         lines += ["", f"Can go negative: {', '.join(self.may_go_negative) or 'none'}"]
         lines += ["", "Claims"] if self.claims else []
         for name, claim in self.claims.items():
@@ -127,7 +130,7 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
         if rate is not None and derived["growth_rate_method"][0].startswith(("formula", "eigen")):
             written["growth_rate"] = formulas.growth_formula(model, values, state, rate)
     endemic = every_endemic(model, values)
-    claims = {}
+    claims: dict[str, dict[str, Any]] = {}
     for name, verdict in judge(model, values, derived).items():
         claim, holds = model.claims[name], bool(verdict.holds[0])
         contradicted = holds and bool(verdict.true[0] == 0)

@@ -46,7 +46,7 @@ def is_random(model: Model, values: Values, states: Array, times: Array) -> NDAr
     if not noise.any():
         return np.zeros(states.shape[1], bool)
     nearby = np.abs(_coefficients(model, values, 0.99 * states, times)[1:])
-    return (noise > 1e-9 * nearby).any(axis=(0, 1, 3))
+    return np.asarray((noise > 1e-9 * nearby).any(axis=(0, 1, 3)))
 
 
 @np.errstate(all="ignore")

@@ -99,7 +99,7 @@ def stability_under_noise(model: Model, values: Values, state: Array) -> Array:
     for column in zip(*model.diffusion, strict=True):
         gradient = jacobian(model, column, here, range(count))
         size = (np.abs(gradient) * state.T[:, None, :]).sum(axis=2)
-        shaken |= (np.abs(evaluate(column, here)).T > 1e-7 * size).any(axis=1)
+        shaken |= (1e-7 * size < np.abs(evaluate(column, here)).T).any(axis=1)
         gradient = weight[:, :, None] * gradient / weight[:, None, :]
         square += kron(gradient, gradient)
         volume = volume - np.einsum("cij,cji->c", gradient, gradient) / 2

@@ -1,4 +1,4 @@
-"""The derived growth rate and moment exponents of a small infection, by whichever method applies."""
+"""The derived growth rate and moment exponents of a small infection, by the method that fits."""
 
 from collections.abc import Sequence
 from typing import Any

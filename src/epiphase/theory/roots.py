@@ -87,7 +87,7 @@ def newton(
         done = (np.abs(move) <= 1e-9 * np.abs(x) + 1e-14 * size).all(axis=1)
         # The search stays among positive states; a root beyond them is never reached.
         bounded = np.clip(x + move, x / 10, 10 * x + size) if infected.any() else x + move
-        state[np.ix_(moving, active)] = np.where(done[:, None], x + move, bounded).T
+        state[np.ix_(np.array(moving), active)] = np.where(done[:, None], x + move, bounded).T
         roots[:, active[done]] = state[:, active[done]]
         active = active[~done & np.isfinite(move).all(axis=1)]
         if not len(active):

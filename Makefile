@@ -1,0 +1,48 @@
+PYTHON ?= python3
+CORES ?= all
+BIN := .venv/bin
+SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --rerun-incomplete
+
+.PHONY: all install resume test test-slurm lint benchmark schemas
+
+all: install
+	$(SNAKEMAKE)
+	@if [ ! -f results/report.html ] || [ -n "$$(find results -newer results/report.html -type f)" ]; \
+	then $(SNAKEMAKE) --quiet --report .epiphase/report.html && mv .epiphase/report.html results/; fi
+	@echo "Open results/report.html"
+
+install: .venv/installed
+
+# After a run was killed: clear its lock, and go on from the finished chunks.
+resume: install
+	$(SNAKEMAKE) --unlock
+	$(MAKE) all
+
+test: install
+	$(BIN)/pytest -q -n 2 --dist worksteal
+
+# Needs root and Slurm's daemons; see tests/with-slurm.sh. The plugin has an environment of its own.
+test-slurm: .venv-slurm/installed
+	PATH="$(CURDIR)/.venv-slurm/bin:$$PATH" tests/with-slurm.sh pytest -q -m slurm tests/workflow/test_slurm.py
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/lint-imports
+
+benchmark: install
+	$(BIN)/pip install -q -c constraints.txt -e '.[benchmark]'
+	$(BIN)/python -m benchmarks $(ONLY)
+
+schemas: install
+	$(BIN)/python -m epiphase.study.json_schemas config/schemas
+
+.venv/installed: EXTRAS = dev
+.venv-slurm/installed: EXTRAS = slurm,cluster
+.venv/installed .venv-slurm/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install -q -c constraints.txt -e '.[$(EXTRAS)]' pytest
+	$(@D)/bin/python -m compileall -q src
+	touch $@

@@ -1,0 +1,25 @@
+# A map for each example model: epiphase run config/examples/studies.yaml
+x-map: &map
+  grid:
+    R0: {from: 0.5, to: 3, points: 16}
+    noise: {from: 0, to: 2, points: 11}
+  paths: 300
+
+studies:
+  examples:
+    <<: *map
+    models: [sis.yaml, seir.yaml, host_vector.yaml, random_susceptibles.yaml]
+  seasons:
+    <<: *map
+    models: [seasonal.yaml]
+    grid:
+      b: {from: 0.6, to: 1, points: 17}
+      amplitude: {from: 0, to: 1, points: 11}
+  small_outbreaks:
+    models: [demographic.yaml]
+    grid:
+      R0: {from: 0.5, to: 4, points: 15}
+    horizon: 30
+  parameter_sets:
+    models: [sis.yaml]
+    cells: cells.csv

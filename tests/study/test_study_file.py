@@ -1,0 +1,117 @@
+import json
+
+import pytest
+from support import EXAMPLES, ROOT, SIS, STUDY, write_study
+
+from epiphase import InputError, check_study
+from epiphase.files.document import read_document
+from epiphase.study.json_schemas import json_schemas
+from epiphase.study.planner import make_plan
+from epiphase.study.source import merged
+
+
+def plan_of(folder):
+    return make_plan(merged([read_document(folder / "study.yaml")]), None).studies["map"]["sis"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("paths: 100", "path: 100", r'line 7, studies.map.path: unknown key.*"paths"'),
+        ("paths: 100", "paths: 0", "line 7.*greater than or equal to 1"),
+        ("paths: 100", "paths: 1e30", "line 7.*less than"),
+        ("paths: 100", "paths: 100\n    paths: 200", "line 8.*duplicate"),
+        ("paths: 100", "parameters: {gama: 1}", 'line 7.*no model.*"gamma"'),
+        ("paths: 100", "parameters: {gamma: -1}", r"negative.*study.yaml, line 7"),
+        ("paths: 100", "initial: {I: -1}", "line 7.*negative"),
+        ("paths: 100", "dt: 1e-12", "limit"),
+        ("paths: 100", "parameters: {sigma: 1e9}", "limit"),
+        ("paths: 100", "cells: a.csv", "line 7.*cannot go with"),
+        ("horizon: 20", "horizon: .nan", "line 8.*NaN"),
+        ("[0, 1.5]", "[]", "line 6.*empty"),
+        ("[0, 1.5]", "[0, -1]", "line 6.*negative"),
+        ("[0, 1.5]", "[1, 1.0]", "line 6.*twice"),
+        ("[0, 1.5]", "[0,5, 1,5]", "line 6.*decimal comma"),
+        ("[0, 1.5]", "{from: 0, to: 1, points: 0}", "line 6.*points"),
+        ("[0, 1.5]", "{from: 0, to: 1, pionts: 3}", 'line 6.*"points"'),
+        ("[0, 1.5]", "{from: 0, to: 1, points: 3, scale: log}", "line 6.*positive"),
+        ("[0, 1.5]", "{from: 0, to: 1, points: 9e6}", "line 4.*limit"),
+        ("noise:", "nois:", 'line 6.*"noise"'),
+        ("noise:", "beta:", "line 5.*R0 sets beta"),
+        ("      R0: [0.5, 2, 3]\n      noise: [0, 1.5]\n", "", "line 4.*empty"),
+        ("sis.yaml", "sir_two_difusion", 'line 3.*"sir_two_diffusion"'),
+        ("[sis.yaml]", "[sis.yaml, ./sis.yaml]", "second model"),
+        ("  map:", "  ../map:", "cannot name a folder"),
+        ("  map:", "  $(date):", "cannot name a folder"),
+        ("  map:", "  summary:", "share its folder"),
+    ],
+)
+def test_mistakes_are_found_before_any_job(old, new, message, tmp_path):
+    write_study(tmp_path, STUDY.replace(old, new))
+    with pytest.raises(InputError, match=message):
+        check_study(tmp_path / "study.yaml")
+
+
+def test_an_r0_that_no_transmission_reaches(tmp_path):
+    saturating = SIS.replace("beta*contact", "2.5*beta/(1 + beta)*contact")
+    with pytest.raises(InputError, match=r"line 5.*no value of beta gives R0 = 3"):
+        check_study(write_study(tmp_path, model=saturating) / "study.yaml")
+    assert check_study(
+        write_study(tmp_path, STUDY.replace(", 3]", "]"), saturating) / "study.yaml"
+    ).cells == {"map/sis": 4}
+
+
+@pytest.mark.parametrize(
+    "variant",
+    [
+        lambda text: text.replace("\n", "\r\n").encode("utf-16"),
+        lambda text: (
+            text.replace("100", "1e2")
+            .replace("20", '"20.0"')
+            .replace("0.5", "1/2")
+            .encode("utf-8-sig")
+        ),
+        lambda text: (
+            "# A comment\n" + text.replace("    paths: 100\n", "") + "    paths:\t100\n"
+        ).encode(),
+    ],
+)
+def test_a_study_saved_differently_has_the_same_jobs(variant, tmp_path):
+    clean = plan_of(write_study(tmp_path))
+    (tmp_path / "study.yaml").write_bytes(variant(STUDY))
+    assert plan_of(tmp_path) == clean
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "same"),
+    [
+        ("R0 < 1", "R0 < 0.5", True),
+        ("c: 1}", "c: 2, spare: 3}", True),
+        ("beta*contact", "I * S * beta", True),
+        ("gamma: 1,", "gamma: 1.1,", False),
+        ("S: 0.5", "S: 0.6", False),
+        ("sigma*contact", "sigma*I", False),
+    ],
+)
+def test_only_the_equation_decides_whether_to_simulate_again(old, new, same, tmp_path):
+    before = plan_of(write_study(tmp_path))
+    after = plan_of(write_study(tmp_path, model=SIS.replace(old, new)))
+    assert (after.chunks.keys() == before.chunks.keys()) == same
+    assert after.aggregate.task != before.aggregate.task
+
+
+def test_one_cell_of_many_paths_asks_for_threads_and_a_retry_for_more(tmp_path):
+    study = STUDY.replace("[0.5, 2, 3]", "[2]").replace("[0, 1.5]", "[1]").replace("100", "1e7")
+    (job,) = plan_of(write_study(tmp_path, study)).chunks.values()
+    assert job.threads > 1
+    assert job.mem_mb(2) > job.mem_mb(1) and job.runtime(2) > job.runtime(1)
+
+
+def test_the_example_studies_are_valid():
+    for path in (EXAMPLES / "studies.yaml", EXAMPLES / "other_noise.yaml"):
+        assert check_study(path).cells
+
+
+def test_the_published_schemas_are_current():
+    for name, schema in json_schemas().items():
+        assert json.loads((ROOT / "config" / "schemas" / name).read_text()) == schema
