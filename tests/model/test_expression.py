@@ -35,7 +35,7 @@ def test_formulas_mean_what_a_mathematician_expects(text, value):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("betta*S", 'Did you mean "beta"'),
+        ("gama*S", 'Did you mean "gamma"'),
         ("__import__('os').getcwd()", "unexpected"),
         ("S.real", "unexpected"),
         ("open(S)", "unknown name"),

@@ -77,5 +77,6 @@ def test_a_claim_goes_when_a_definition_that_it_assumes_is_replaced():
 
 def test_no_code_names_a_built_in_model():
     files = [*(ROOT / "src").rglob("*.py"), *(ROOT / "workflow").rglob("*.smk")]
-    assert len(list_models()) == 5
-    assert not [file for file in files if re.search("|".join(list_models()), file.read_text())]
+    names = list_models()
+    assert len(names) == 5
+    assert not [file for file in files if re.search("|".join(names), file.read_text())]

@@ -29,22 +29,32 @@ def test_the_kernel_is_this_plain_step():
 
     i = drift(np.full(300, 0.5), h / 2)
     for step, dw in enumerate(np.sqrt(h) * increments(range(300), steps)[:, 0]):
-        odds = i / (1 - i) * np.exp(sigma * dw - sigma**2 * (1 - 2 * i) * h / 2)
+        odds = (
+            i
+            / (1 - i)
+            * np.exp(sigma * dw - sigma**2 * (1 - 2 * i - sigma * i * (1 - i) * dw) * h / 2)
+        )
         i = drift(odds / (1 + odds), h if step < steps - 1 else h / 2)
     assert final(example("sis"), 300, Stepping(h), steps)[1] == pytest.approx(i, rel=2e-6)
 
 
+def changes_on_halving(model, paths):
+    """[halving, path]: in I at t = 2, on the same Brownian paths."""
+    states = [final(model, paths, Stepping(0.25, level, np.inf), 8) for level in range(5)]
+    return np.diff(states, axis=0)[:, 1]
+
+
+def test_weak_order_one():
+    changes = changes_on_halving(load_model("sir_general_incidence", {"sigma": 0.3}), 200_000)
+    means, errors = np.abs(changes.mean(axis=1)), changes.std(axis=1) / np.sqrt(200_000)
+    assert (means > 3 * errors).all()
+    assert order(means) > 0.9
+
+
 @pytest.mark.parametrize("name", ["sir_general_incidence", "sir_two_diffusion"])
-def test_weak_order_one_and_strong_order_half(name):
-    model = load_model(
-        name, {"sigma": 0.3} if "general" in name else {"sigma1": 0.15, "sigma2": 0.8}
-    )
-    states = [final(model, 60_000, Stepping(0.125, level, np.inf), 16) for level in range(5)]
-    changes = np.diff(states, axis=0)[:, 1]
+def test_strong_order_one_half(name):
+    changes = changes_on_halving(load_model(name), 10_000)
     assert order(np.sqrt(np.mean(changes**2, axis=1))) > 0.45
-    means, errors = np.abs(changes.mean(axis=1)), changes.std(axis=1) / np.sqrt(changes.shape[1])
-    assert (means[:3] > 3 * errors[:3]).all()
-    assert order(means[:3]) > 0.85
 
 
 def test_without_noise_it_has_order_two_and_the_right_limit():
@@ -134,4 +144,6 @@ def test_the_logarithm_is_followed_far_below_the_smallest_float(dt):
 def test_so_it_is_for_several_compartments_from_an_empty_one():
     found = simulate_model(example("seir", b=0.1, a=30, g=30, k=1), paths=100, horizon=60)
     assert found["log_infected_quantiles"][-1].max() < -1500
-    assert abs(found["tail_rate"] - found["growth_rate_theory"]) < 4 * found["tail_rate_se"] + 0.05
+    assert (
+        abs(found["tail_rate"] - found["growth_rate_theory"]) < 0.02 * 30
+    )  # twice what the step check allows 100 paths

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from epiphase.study.plan import plan_for_snakemake
 
-# Each job's one parameter is the hash of its own slice of study, model and code. So Snakemake
+# A job's `task` parameter is the hash of its own slice of study, model and code. So Snakemake
 # reruns a job when that slice changes, and not for a comment or a reordered key.
 PLAN = plan_for_snakemake(
     config,
@@ -12,7 +12,6 @@ PLAN = plan_for_snakemake(
     workflow.config_settings.config,
     default=Path(str(workflow.current_basedir)).parent.parent / "config" / "config.yaml",
 )
-PYTHON = sys.executable
 SHOWN = min(PLAN.formats, key=["png", "svg", "pdf"].index)
 config["x-provenance"] = PLAN.provenance  # for the report's front page
 
@@ -20,6 +19,11 @@ config["x-provenance"] = PLAN.provenance  # for the report's front page
 wildcard_constraints:
     study="[^/]+",
     model="[^/]+",
+
+
+def interpreter(wildcards, threads):
+    """Taking `threads` makes this a derived parameter, so a moved environment reruns nothing."""
+    return sys.executable
 
 
 def work(wildcards):

@@ -9,9 +9,10 @@ rule simulate:
         mem_mb=memory_of(chunk_job),
         runtime=runtime_of(chunk_job),
     params:
+        python=interpreter,
         task=lambda wildcards: chunk_job(wildcards).task,
     shell:
-        "{PYTHON:q} -m epiphase.jobs simulate {params.task} {output:q} {threads} > {log:q}"
+        "{params.python:q} -m epiphase.jobs simulate {params.task} {output:q} {threads} > {log:q}"
 
 
 rule refine:
@@ -27,9 +28,10 @@ rule refine:
         mem_mb=memory_of(chunk_job),
         runtime=runtime_of(chunk_job),
     params:
+        python=interpreter,
         task=lambda wildcards: chunk_job(wildcards).task,
     shell:
-        "{PYTHON:q} -m epiphase.jobs refine {params.task} {output:q} {threads} > {log:q}"
+        "{params.python:q} -m epiphase.jobs refine {params.task} {output:q} {threads} > {log:q}"
 
 
 rule control:
@@ -43,9 +45,10 @@ rule control:
         mem_mb=memory_of(chunk_job),
         runtime=runtime_of(chunk_job),
     params:
+        python=interpreter,
         task=lambda wildcards: chunk_job(wildcards).task,
     shell:
-        "{PYTHON:q} -m epiphase.jobs control {params.task} {output:q} {threads} > {log:q}"
+        "{params.python:q} -m epiphase.jobs control {params.task} {output:q} {threads} > {log:q}"
 
 
 rule aggregate:
@@ -68,6 +71,7 @@ rule aggregate:
         mem_mb=memory_of(lambda wildcards: work(wildcards).aggregate),
         runtime=runtime_of(lambda wildcards: work(wildcards).aggregate),
     params:
+        python=interpreter,
         task=lambda wildcards: work(wildcards).aggregate.task,
     shell:
-        "{PYTHON:q} -m epiphase.jobs aggregate {params.task} {output.dataset:q} > {log:q}"
+        "{params.python:q} -m epiphase.jobs aggregate {params.task} {output.dataset:q} > {log:q}"

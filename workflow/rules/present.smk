@@ -26,9 +26,10 @@ for figures, units in figure_sets().items():
             mem_mb=memory_of(lambda wildcards: work(wildcards).plot),
             runtime=runtime_of(lambda wildcards: work(wildcards).plot),
         params:
+            python=interpreter,
             task=lambda wildcards: work(wildcards).plot.task,
         shell:
-            "{PYTHON:q} -m epiphase.jobs plot {params.task} {input.dataset:q} > {log:q}"
+            "{params.python:q} -m epiphase.jobs plot {params.task} {input.dataset:q} > {log:q}"
 
 
 rule compare:
@@ -53,9 +54,10 @@ rule compare:
         mem_mb=memory_of(lambda wildcards: PLAN.comparisons[wildcards.study]),
         runtime=runtime_of(lambda wildcards: PLAN.comparisons[wildcards.study]),
     params:
+        python=interpreter,
         task=lambda wildcards: PLAN.comparisons[wildcards.study].task,
     shell:
-        "{PYTHON:q} -m epiphase.jobs compare {params.task} {log:q} > {log:q}"
+        "{params.python:q} -m epiphase.jobs compare {params.task} {log:q} > {log:q}"
 
 
 rule summarise:
@@ -87,6 +89,7 @@ rule summarise:
         mem_mb=memory_of(lambda wildcards: PLAN.summary),
         runtime=runtime_of(lambda wildcards: PLAN.summary),
     params:
+        python=interpreter,
         task=PLAN.summary.task,
     shell:
-        "{PYTHON:q} -m epiphase.jobs summarise {params.task} {log:q} > {log:q}"
+        "{params.python:q} -m epiphase.jobs summarise {params.task} {log:q} > {log:q}"

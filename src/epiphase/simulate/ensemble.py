@@ -1,6 +1,7 @@
 """Paths of several cells on shared noise. Only their present state is held."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -109,9 +110,9 @@ class Ensemble:
                 state[:, index] = np.ldexp(state[:, index], power)
         return state
 
-    def log_infected(self, infinitesimal: bool = False) -> Array:
+    def log_infected(self, infinitesimal: bool = False, among: Sequence[int] = ()) -> Array:
         """ln of the infected total; up to a constant after `make_infinitesimal`."""
-        total = sum((np.abs(self.row(at.STATE + i)) for i in self._infected), np.zeros(1))
+        total = sum((np.abs(self.row(at.STATE + i)) for i in among or self._infected), np.zeros(1))
         scale = self.row(at.SCALE) + infinitesimal * at.SHIFT * 2.0**40
         with np.errstate(divide="ignore"):
             return np.log(total) + scale * math.log(2)

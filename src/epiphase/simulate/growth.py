@@ -11,6 +11,7 @@ from operator import add
 import numpy as np
 
 from epiphase.model.core import Array, Index, Values, count_cells, take
+from epiphase.simulate.boundaries import find_strains
 from epiphase.simulate.ensemble import Ensemble
 from epiphase.simulate.kernel import Kernel
 from epiphase.simulate.pace import probe_steps
@@ -21,6 +22,7 @@ from epiphase.simulate.statistics import Sample
 _PILOT = range(32)
 _REFINEMENTS = 3
 _ROUNDING = 5e-7  # of the kernel's polynomials, relative to the rates
+_BEHIND = 400  # all infected share one scale, and a logarithm this far below theirs is lost
 _MARKS = (BASE_STEPS // 5, 3 * BASE_STEPS // 5, BASE_STEPS)
 
 
@@ -46,8 +48,10 @@ def measure_growth(
     paths = max(128, settings.paths + settings.paths % 2)
 
     def record(cells: Index, sample: Sample) -> None:
-        rate[cells], sampling[cells] = sample.mean[:, 0], sample.se[:, 0]
-        transient[cells] = np.maximum(np.abs(sample.mean[:, 1]) - 2 * sample.se[:, 1], 0)
+        chosen = np.arange(len(cells)), _leader(sample)
+        (rate[cells], bend), (sampling[cells], spread) = sample.mean[chosen].T, sample.se[chosen].T
+        # A transient that fades like 1/t leaves 1.5 times this difference in the slope.
+        transient[cells] = 1.5 * np.maximum(np.abs(bend) - spread, 0)
 
     def pilot(task: tuple[Stepping, Index]) -> list[Array]:
         cells = take(values, task[1])
@@ -61,7 +65,9 @@ def measure_growth(
         pilots = in_threads(pilot, tasks, settings.threads)
         for (_, cells), (coarse, fine) in zip(tasks, pilots, strict=True):
             record(cells, Sample.of(coarse))
-            change = Sample.of(coarse[:, 0] - fine[:, 0])
+            change = Sample.of(
+                (coarse - fine)[np.arange(len(cells)), _leader(Sample.of(coarse)), 0]
+            )
             step[cells] = 2 * np.abs(change.mean) + change.se  # twice, for weak order 1
         enough = np.maximum(sampling * np.sqrt(len(_PILOT) / paths), 3e-5 * size)
         pending = pending[step[pending] > enough[pending]]
@@ -85,17 +91,30 @@ def measure_growth(
     }
 
 
+def _leader(sample: Sample) -> Index:
+    """For each cell, the fastest strain that could be followed; else the total, which is last."""
+    rates = np.nan_to_num(sample.mean[:, :, 0], nan=-np.inf)
+    rates[:, -1] = -np.finfo(float).max
+    return rates.argmax(axis=1)
+
+
 @np.errstate(invalid="ignore")
 def _slopes(kernel: Kernel, values: Values, stepping: Stepping, paths: range, seed: int) -> Array:
-    """[cell, quantity, pair]: the slope over the window, and its late half less its early half."""
+    """[cell, strain, quantity, pair]: the slope, and its late half less its early half.
+
+    Strains that do not feed each other are read apart. Their total would mix their rates for as
+    long as the slower one is ahead in some paths.
+    """
     ensemble = Ensemble(kernel, values, paths, seed, stepping, antithetic=True)
     ensemble.make_infinitesimal()
-    logs = []
+    strains, logs = find_strains(kernel.scheme.model), []
     for mark in _MARKS:
         ensemble.advance(mark)
-        log = ensemble.log_infected(infinitesimal=True)
-        logs.append((log[:, 0::2] + log[:, 1::2]) / 2)
+        log = np.stack(
+            [ensemble.log_infected(True, s) for s in [*strains * (len(strains) > 1), []]], 1
+        )
+        log[log < log[:, -1:] - _BEHIND] = np.nan
+        logs.append((log[..., 0::2] + log[..., 1::2]) / 2)
     early, late = np.diff(logs, axis=0) / (stepping.base * (_MARKS[1] - _MARKS[0]))
-    return np.where(
-        ensemble.failed()[:, None, None], np.nan, np.stack([(early + late) / 2, late - early], 1)
-    )
+    slopes = np.stack([(early + late) / 2, late - early], axis=2)
+    return np.where(ensemble.failed()[:, None, None, None], np.nan, slopes)

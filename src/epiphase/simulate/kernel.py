@@ -16,7 +16,7 @@ import math
 
 from numba import cfunc, types
 
-from epiphase.simulate.vectormath import OPTIONS, exp, exprel, larger, smaller
+from epiphase.simulate.vectormath import OPTIONS, exp, expm1, exprel, larger, smaller
 
 SIGNATURE = types.int64(types.CPointer(types.float64), types.CPointer(types.float64), types.int64)
 """

@@ -1,7 +1,8 @@
 """One step of the scheme for one model, written out as loops over lanes.
 
 Noise, term by term, for dB = -dA = g dW, with a = g/A and b = g/B:
-  both kept positive   ln(B/A) moves by (a + b) dW - (b^2 - a^2) h/2, and A + B stays;
+  both kept positive   ln(B/A) moves by (a + b) (dW - (b - a - a b dW) h/2), and A + B stays;
+                       the term in a b takes Itô's correction at the middle of the step;
   one kept             it is multiplied by exp(b dW - b^2 h/2), and the other takes the difference;
   neither              an Euler step.
 Drift: the midpoint rule. With one infected compartment, of per-capita drift r, the flows that
@@ -92,14 +93,16 @@ class Scheme:
         if len(kept) == 2:
             a, b = old.values()
             rate = loop.let(f"{q[1]} - {q[0]}")
-            grown = loop.let(f"{b} * exp({rate} * ({dw} - half_n * ({q[1]} + {q[0]})))")
+            ito = loop.let(f"{q[1]} + {q[0]} + {q[0]} * {q[1]} * {dw}")
+            grown = loop.let(f"{b} * exp({rate} * ({dw} - half_n * {ito}))")
             share = loop.let(f"({a} + {b} + 1e-300) / ({a} + {grown} + 1e-300)")
             new = dict(zip(kept, (f"{a} * {share}", f"{grown} * {share}"), strict=True))
         elif kept:
             rate = q[0]
-            grown = loop.let(f"{old[kept[0]]} * exp({rate} * ({dw} - half_n * {rate}))")
+            x, power = old[kept[0]], loop.let(f"{rate} * ({dw} - half_n * {rate})")
             new = {
-                n: grown if n in kept else f"{old[n]} + ({old[kept[0]]} - {grown})" for n in ends
+                n: f"{x} * exp({power})" if n in kept else f"{old[n]} - {x} * expm1({power})"
+                for n in ends
             }
         else:
             moved = loop.let(f"{loop.value(shake.size)} * {dw}")

@@ -58,7 +58,7 @@ def _pilot(
     model = kernel.scheme.model
     population = np.sum([values[name] for name in model.compartments], axis=0)[:, None]
     size = np.maximum(np.abs(spread.mean), 1e-3 * population + 1e-300)
-    size[:, -1] = 10.0  # the last quantity is a logarithm
+    size[:, -1] = np.maximum(np.abs(spread.mean[:, -1]), 10)  # the last quantity is a logarithm
     sure = np.maximum(np.abs(change.mean) - 3 * change.se, 0)
     allowed = np.maximum(spread.deviation, 0.1 * size) / np.sqrt(settings.paths)
     return (sure / size).max(axis=1), (sure <= allowed).all(axis=1)
@@ -75,5 +75,6 @@ def _observe(
         ensemble.advance(mark)
         seen.append(ensemble.state())
     seen.append(ensemble.row(at.INTEGRAL)[:, None] / settings.horizon)
-    seen.append(np.maximum(ensemble.log_infected(), np.log(levels)[:, None])[:, None])
+    log = ensemble.log_infected()
+    seen.append(np.where(np.isfinite(log), log, np.log(levels)[:, None])[:, None])
     return np.where(ensemble.failed()[:, None, None], np.nan, np.concatenate(seen, axis=1))

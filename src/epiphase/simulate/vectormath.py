@@ -30,14 +30,28 @@ def from_bits(_context: Any, _bits: Any) -> Any:
 
 
 @inlined
-def exp(x: float) -> float:
-    """e^x for |x| < 700, with a relative error below 7e-8, and exactly 1 at 0."""
+def _exp_parts(x: float) -> tuple[float, float]:
+    """e^x = power * (1 + rest), with a power of two."""
     shifted = x * (1 / LN2) + _ROUND
     r = x - (shifted - _ROUND) * LN2
     r2 = r * r
     high = 0.041666554662050534 + r * 0.008363173074513711 + r2 * 0.001392617611993558
-    power = 1.0 + r + r2 * (0.5 + r * 0.1666657702559799 + r2 * high)
-    return power * from_bits((to_bits(shifted) + U(1023)) << U(52))
+    rest = r + r2 * (0.5 + r * 0.1666657702559799 + r2 * high)
+    return from_bits((to_bits(shifted) + U(1023)) << U(52)), rest
+
+
+@inlined
+def exp(x: float) -> float:
+    """e^x for |x| < 700, with a relative error below 7e-8, and exactly 1 at 0."""
+    power, rest = _exp_parts(x)
+    return power + power * rest
+
+
+@inlined
+def expm1(x: float) -> float:
+    """exp(x) - 1 to rounding, but accurate for the smallest x."""
+    power, rest = _exp_parts(x)
+    return (power - 1.0) + power * rest
 
 
 @inlined
