@@ -58,13 +58,13 @@ class Block:
     def value(self, expression: sp.Expr) -> str:
         return self._emit(without_cancellation(sp.S(expression)))
 
-    def _varies(self, expression: sp.Expr) -> bool:
+    def varies(self, expression: sp.Expr) -> bool:
         return not self.places.keys().isdisjoint(expression.free_symbols)
 
     def _emit(self, expression: sp.Expr) -> str:
         if expression.is_number:
             return f"({float(expression)!r})" if expression < 0 else repr(float(expression))
-        if self.outer and not self._varies(expression):
+        if self.outer and not self.varies(expression):
             return self.outer._emit(expression)
         if expression not in self._known:
             self._known[expression] = self._compute(expression)
@@ -73,7 +73,7 @@ class Block:
     def _split(self, term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         """The constant and the varying factor."""
         factors = sp.Mul.make_args(term)
-        varying = [factor for factor in factors if self._varies(factor)]
+        varying = [factor for factor in factors if self.varies(factor)]
         return sp.Mul(*(f for f in factors if f not in varying)), sp.Mul(*varying)
 
     def _compute(self, expression: sp.Expr) -> str:

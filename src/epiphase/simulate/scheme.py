@@ -77,7 +77,8 @@ class Scheme:
             loop = self._loop(function, f"Noise term {index}", self.now)
             self._shake(loop, shake, self.edges.shakes[:index])
         middle = self._predict(self._loop(function, "Drift to the midpoint", self.now))
-        self._finish(self._loop(function, "Drift, then accept or reject", middle))
+        rows = self._correct(self._loop(function, "Drift over the step", middle), middle)
+        self._accept(self._loop(function, "Accept or reject", middle), *rows)
         return function.source(_OPENING)
 
     def _shake(self, loop: Block, shake: Shake, earlier: tuple[Shake, ...]) -> None:
@@ -152,20 +153,37 @@ class Scheme:
         loop.lines += [f"{middle[name]} = {code}" for name, code in new.items()]
         return middle
 
-    def _finish(self, loop: Block) -> None:
+    def _correct(self, loop: Block, middle: dict[str, str]) -> tuple[str, str]:
+        """Replace the midpoint by the step's end. Return the rows of the integrand and top rate."""
+
         def midway(expression: sp.Expr) -> str:
             return loop.value(expression.xreplace({TIME: _MIDDLE}))
 
-        rates = [
-            midway(per_capita(x, n)) for n, x in self.edges.outflows.items() if n != self.lifted
-        ]
+        outflows = self.edges.outflows.items()
+        rates = [per_capita(outflow, name) for name, outflow in outflows if name != self.lifted]
         if self.lifted:
-            growth = midway(self._drift(self.lifted).xreplace({_LIFTED: sp.S.One}))
-            loop.places[_LIFTED] = f"{self.now[self.lifted]} * exprel(hd * {growth})"
-            rates.append(f"abs({growth})")
+            growth = self._drift(self.lifted).xreplace({_LIFTED: sp.S.One})
+            loop.places[_LIFTED] = f"{self.now[self.lifted]} * exprel(hd * {midway(growth)})"
         new = {n: loop.let(f"{self.now[n]} + hd * {midway(self._drift(n))}") for n in self.home}
+        if self.cost is not None:
+            gain = midway(self.cost)
+        else:
+            gain = loop.value(_LIFTED) if self.lifted else self._infected(loop)
+        steady = [rate for rate in rates if not loop.varies(rate.xreplace({TIME: _MIDDLE}))]
+        fastest = midway(sp.Max(0, *steady, evaluate=False))
+        for rate in [midway(rate) for rate in rates if rate not in steady] + (
+            [f"abs({midway(growth)})"] if self.lifted else []
+        ):
+            fastest = loop.let(f"larger({fastest}, {rate})")
+        rows = self._new_row(), self._new_row()
+        loop.lines += [f"{middle[name]} = {code}" for name, code in new.items()]
+        loop.lines += [f"{rows[0]} = {gain}", f"{rows[1]} = {fastest}"]
+        return rows
+
+    def _accept(self, loop: Block, gain: str, fastest: str) -> None:
+        new = {name: loop.value(symbol(name)) for name in self.home}
         total = self._infected(loop, new)
-        tests = [f"hd * {rate} <= 1.0" for rate in dict.fromkeys(rates)]
+        tests = [f"hd * {fastest} <= 1.0"]
         for name in (name for name in self.home if name in self.edges.kept):
             feeders = self.edges.dragged.get(name, [])
             excuses = [f"({self.now[other]} < 0.0)" for other in feeders and [name, *feeders]]
@@ -173,10 +191,6 @@ class Scheme:
         tests += [f"abs({' + '.join(new.values())}) < 1e150", *self._roughness_tests(loop)]
         if self.edges.absorbing:
             total = self._absorb(loop, new)
-        if self.cost is not None:
-            gain = midway(self.cost)
-        else:
-            gain = loop.value(_LIFTED) if self.lifted else self._infected(loop)
         changes = {
             self._row(at.INTEGRAL): f"{self._row(at.INTEGRAL)} + hd * {gain}",
             self._row(at.LAST_SEEN): f"middle if {total} >= level else {self._row(at.LAST_SEEN)}",

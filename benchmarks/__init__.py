@@ -1,0 +1,1 @@
+"""Speed as ratios to other tools: `make benchmark`, or `python -m benchmarks NAME...`."""
