@@ -1,4 +1,4 @@
-"""The boundary from an adaptive 33 x 33 grid against a uniform 257 x 257 one, and mirrored paths."""
+"""An adaptive 33 x 33 grid against a uniform 257 x 257 one, and mirrored paths."""
 
 import tempfile
 from pathlib import Path

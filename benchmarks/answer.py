@@ -49,6 +49,18 @@ def one_step(paths: int, dt: float, seed: int) -> Array:
     return tally_paths(KERNEL, VALUES, [Stepping(dt)] * len(R0), settings)["p_extinct"]
 
 
+def kernel_alone(paths: int, dt: float, seed: int) -> Array:
+    """No halving for accuracy, and no other statistics. A floor, and not offered to users."""
+    shares = []
+    for _, cells in groups([Stepping(dt)] * len(R0), np.arange(len(R0))):
+        ensemble = Ensemble(
+            KERNEL, take(VALUES, cells), range(paths), seed, Stepping(dt, 0, np.inf)
+        )
+        ensemble.advance(round(HORIZON / dt))
+        shares.append((ensemble.log_infected() < np.log(LEVEL)).mean(axis=1))
+    return np.concatenate(shares)
+
+
 def whole_study(paths: int, _factor: float, seed: int) -> Array:
     """With the check of the step, the growth rate and all other columns."""
     return measure(MODEL, VALUES, Settings(paths, HORIZON, None, seed, LEVEL))["p_extinct"]
@@ -114,9 +126,9 @@ def diffrax_tool(shared: bool) -> Tool:
 def attempts(tool: Tool, steps: list[float], reference: Array) -> Iterator[list[object]]:
     """Settings by rising cost, up to the first that meets the goal."""
     for paths, step in sorted(
-        itertools.product((64, 128, 256, 512, 1024), steps), key=lambda s: s[0] / s[1]
+        itertools.product((128, 256, 512, 1024), steps), key=lambda s: s[0] / s[1]
     ):
-        tool(paths, max(steps), 0)  # compiles for this shape
+        # The shorter of two times leaves compilation out.
         runs = [timed(partial(tool, paths, step, seed)) for seed in range(2)]
         errors = [np.quantile(np.abs(shares - reference), 0.95) for _, shares in runs]
         if (errors[0] <= 0.02) != (errors[1] <= 0.02):
@@ -130,12 +142,13 @@ def attempts(tool: Tool, steps: list[float], reference: Array) -> Iterator[list[
 def main() -> None:
     reference = step_per_cell(8192, 1 / 4, 1000)
     tools = {
-        "epiphase, a step for each cell": (step_per_cell, [4.0, 2.0, 1.0]),
-        "epiphase, the same, stopping early": (stopping_early, [4.0, 2.0, 1.0]),
-        "epiphase, one step for all": (one_step, [0.5, 0.25, 0.125]),
+        "epiphase, a step for each cell": (step_per_cell, [2.0, 1.0]),
+        "epiphase, the same, stopping early": (stopping_early, [2.0, 1.0]),
+        "epiphase, one step for all": (one_step, [0.5, 0.125]),
         "epiphase, a whole study": (whole_study, [1.0]),
-        "diffrax": (diffrax_tool(False), [0.25, 0.125, 0.0625, 0.03125]),
-        "diffrax, noise shared": (diffrax_tool(True), [0.25, 0.125, 0.0625, 0.03125]),
+        "epiphase, the kernel alone": (kernel_alone, [1.0, 0.5]),
+        "diffrax": (diffrax_tool(False), [2.0, 1.0, 0.5, 0.25]),
+        "diffrax, noise shared": (diffrax_tool(True), [2.0, 1.0, 0.5, 0.25]),
     }
     rows = (
         [name, *row]

@@ -16,7 +16,7 @@ MODEL = load_model("sir_two_diffusion")
 
 def grid(cores: int) -> float:
     with tempfile.TemporaryDirectory() as name:
-        write_map(Path(name), "sir_two_diffusion", (31, 31), paths=6000, horizon=200)
+        write_map(Path(name), "sir_two_diffusion", (31, 31), paths=24000, horizon=200)
         target = "results/map/sir_two_diffusion/dataset.nc"
         return epiphase(Path(name), "run", "study.yaml", target, "--cores", str(cores))[0]
 

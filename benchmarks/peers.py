@@ -84,10 +84,8 @@ def _python_step(model: Model) -> Callable[..., Any]:
     x, w, lines, new = _euler(model)
     body = "".join(f"    {name} = {value}\n" for name, value in lines)
     scope: dict[str, Any] = {}
-    exec(
-        f"def step(x, w, h, m):\n    {tuple(x)} = x\n    {tuple(w)} = w\n{body}    return {tuple(new)}",
-        scope,
-    )
+    head = f"def step(x, w, h, m):\n    {tuple(x)} = x\n    {tuple(w)} = w\n"
+    exec(f"{head}{body}    return {tuple(new)}", scope)
     return scope["step"]
 
 

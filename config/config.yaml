@@ -227,3 +227,12 @@ studies:
       sigma: {from: 0, to: 0.6, points: 5}
     paths: 500
     control: {horizon: 10, stochastic: true}
+  control_map:
+    description: The optimal cost, and the least constant effort that ends a small outbreak.
+    models: [sir_general_incidence]
+    grid:
+      R0: {from: 0.5, to: 6, points: 12}
+      noise: {from: 0, to: 3, points: 13}
+    paths: 200
+    horizon: 100
+    control: {horizon: 10}

@@ -35,7 +35,7 @@ Latex = Annotated[bool, _option("Print the formulas as LaTeX.", None, "--latex")
 
 _SIMULATED = (
     "outcome failure growth_rate growth_rate_se growth_rate_theory growth_rate_method p_extinct "
-    "p_extinct_low p_extinct_high tail_rate mean_infected p_negative dt step_ok"
+    "p_extinct_low p_extinct_high tail_rate mean_infected p_negative dt step_ok ergodicity"
 )
 
 
@@ -66,7 +66,7 @@ def _finish(dataset: Any, names: list[str], out: Path | None) -> None:
 def run(
     context: typer.Context,
     study: Study,
-    cores: Annotated[str, _option("A number, or all.", "N")] = "all",
+    cores: Annotated[str | None, _option("A number; by default all.", "N")] = None,
     directory: Annotated[Path, _option("Where results/ goes.", "DIR")] = Path(),
     resume: Annotated[bool, _option("Clear a killed run's lock first.", None, "--resume")] = False,
 ) -> None:

@@ -19,7 +19,10 @@ def drawn(path):
 @pytest.mark.parametrize("grid", GRIDS)
 def test_every_shape_of_grid_is_drawn(grid, in_process, tmp_path):
     write_study(tmp_path)
-    study = f"models: [sis.yaml, {EXAMPLES}/demographic.yaml], grid: {GRIDS[grid]}, paths: 20, horizon: 5"
+    study = (
+        f"models: [sis.yaml, {EXAMPLES}/demographic.yaml], grid: {GRIDS[grid]}, paths: "
+        "20, horizon: 5"
+    )
     folder = (
         in_process(
             f"{{studies: {{map: {{{study}}}}}, figures: {{formats: png, dpi: 60}}}}", plots=True
@@ -42,14 +45,20 @@ def test_a_scenario_is_drawn_even_if_it_fails(extra, in_process, tmp_path):
             "c: 1}", "c: 1, z: 0}"
         ),
     )
-    study = f"{{studies: {{one: {{models: sis.yaml, paths: 50, horizon: 5, {extra}}}}}, figures: {{formats: png, dpi: 60}}}}"
+    study = (
+        f"{{studies: {{one: {{models: sis.yaml, paths: 50, horizon: 5, {extra}}}}}, "
+        f"figures: {{formats: png, dpi: 60}}}}"
+    )
     figures = list((in_process(study, plots=True) / "results/one/sis").glob("*.png"))
     assert len(figures) == (5 if "control" in extra else 3) and all(map(drawn, figures))
 
 
 def test_size_format_and_labels_are_the_users(in_process, tmp_path):
     write_study(tmp_path)
-    style = "figures: {formats: [png, svg], width: 5, height: 4, dpi: 50, labels: {noise: '$\\bad{ <b>'}}\n"
+    style = (
+        "figures: {formats: [png, svg], width: 5, height: 4, dpi: 50, labels: {noise: "
+        "'$\\bad{ <b>'}}\n"
+    )
     folder = in_process(STUDY + style, plots=True) / "results/map/sis"
     assert imread(folder / "phase.png").shape[:2] == (200, 250)
     assert "bad{ &lt;b&gt;" in (folder / "phase.svg").read_text()

@@ -98,8 +98,9 @@ def test_a_closed_total_is_kept_and_nothing_goes_negative_at_any_step(dt):
 def test_an_equilibrium_where_the_noise_vanishes_stays():
     rest = analyze_model("sir_variable_diffusion").endemic[0]
     model = load_model("sir_variable_diffusion", {"sigma1": 3, "sigma2": 3}, rest)
-    assert final(model, 50, Stepping(0.5), 200).T == pytest.approx(
-        np.tile([*rest.values()], (50, 1)), rel=1e-12
+    assert (
+        pytest.approx(np.tile([*rest.values()], (50, 1)), rel=1e-12)
+        == final(model, 50, Stepping(0.5), 200).T
     )
 
 

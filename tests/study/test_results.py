@@ -110,7 +110,10 @@ def test_a_time_average_against_a_true_and_a_false_bound(in_process, tmp_path):
 
 
 def test_the_published_bound_is_not_contradicted_by_a_slow_transient(in_process):
-    study = "studies: {map: {models: sirs_vaccination, grid: {R0: [1.001, 1.05, 1.3, 3], noise: [0, 0.01, 1]}, paths: 200}}"
+    study = (
+        "studies: {map: {models: sirs_vaccination, grid: {R0: [1.001, 1.05, 1.3, 3], "
+        "noise: [0, 0.01, 1]}, paths: 200}}"
+    )
     dataset = results(in_process(study), "map/sirs_vaccination")
     assert dataset["holds_endemic_bound"].all() and not dataset["contradicted_endemic_bound"].any()
 
@@ -130,7 +133,10 @@ def test_adaptive_refinement_finds_the_boundary_with_few_cells(in_process, tmp_p
 
 
 def test_adaptive_paths_go_to_undecided_cells_only(in_process):
-    study = f"studies: {{map: {{models: {EXAMPLES}/seir.yaml, grid: {{b: [0.5, 1.2]}}, paths: 128, adaptive: {{levels: 8, doublings: 2}}}}}}"
+    study = (
+        f"studies: {{map: {{models: {EXAMPLES}/seir.yaml, grid: {{b: [0.5, 1.2]}}, paths: "
+        f"128, adaptive: {{levels: 8, doublings: 2}}}}}}"
+    )
     folder = in_process(study)
     assert results(folder, "map/seir")["growth_rate_paths"][0] == 128
     cells = pd.read_parquet(folder / "results/map/seir/refined.parquet")

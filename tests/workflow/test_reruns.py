@@ -189,7 +189,10 @@ def test_the_report_opens_offline_in_a_browser(folder, tmp_path):
         ),
     )
     assert "ERROR" not in run(folder, "--report", "report.html")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+    flags = (
+        "--headless --disable-gpu --disable-quic --no-first-run "
+        "--disable-background-networking --disable-component-update --disable-sync"
+    )
     page = command(
         *(
             browser,

@@ -1,6 +1,6 @@
 """One model at one set of values, outside the workflow and with the same results as in it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +14,7 @@ from epiphase.files.schema import validate
 from epiphase.model.core import NOISE, Model
 from epiphase.model.load import load_model
 from epiphase.simulate.kernel import build_kernel
+from epiphase.simulate.settings import Progress, silent
 from epiphase.study.chunks import simulate_scenario
 from epiphase.study.cost import cell_seconds
 from epiphase.study.dataset import complete, to_dataset
@@ -39,7 +40,7 @@ def simulate_model(
     extinction_level: float | None = None,
     sample_paths: int = 5,
     cores: int = 1,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress = silent,
 ) -> xr.Dataset:
     """An ensemble from `initial`. `progress` is called with the share that is done."""
     run = {"paths": paths, "horizon": horizon, "dt": dt, "seed": seed, "sample_paths": sample_paths}
@@ -49,7 +50,7 @@ def simulate_model(
     if (unit.study.dt or 0) > unit.study.horizon:
         raise InputError("is longer than the horizon. Shorten it.", "options, dt")
     cell_seconds(unit)  # refuses work that is past the limits
-    measured, arrays = unpacked(simulate_scenario(unit, cores, progress or (lambda share: None)))
+    measured, arrays = unpacked(simulate_scenario(unit, cores, progress))
     return to_dataset(unit, complete(unit, unit.values(), measured), arrays)
 
 
@@ -74,7 +75,7 @@ def solve_control(
     section = {"horizon": horizon, "stochastic": stochastic, "method": method, "paths": paths}
     section |= {"cross_check": cross_check, "tolerance": tolerance}
     unit = _scenario(model, control=section, seed=seed)
-    columns, arrays = unpacked(control_cells(unit, slice(None), 1, lambda share: None))
+    columns, arrays = unpacked(control_cells(unit, slice(None), 1, silent))
     return to_dataset(unit, columns, arrays).rename(control_time="time")
 
 

@@ -12,7 +12,7 @@ from epiphase.errors import InputError
 from epiphase.files.atomic import write_text
 from epiphase.files.digest import PACKAGE, digest
 from epiphase.files.document import read_document
-from epiphase.study.plan import FOLDER
+from epiphase.study.plan import FOLDER, load_plan
 from epiphase.study.source import STUDY_FILE, merged
 
 
@@ -59,31 +59,36 @@ def check_study(study: str | Path) -> Estimate:
 def run_study(
     study: str | Path,
     *,
-    cores: int | str = 1,
+    cores: int | str | None = None,
     directory: str | Path = ".",
     resume: bool = False,
     options: Sequence[str] = (),
 ) -> int:
     """Run the workflow into `directory`/results, and return Snakemake's exit status.
 
-    `resume` first clears the lock that a killed run leaves. `options` go to Snakemake, where
-    `--profile slurm` and `--profile generic` name the packaged profiles.
+    By default all cores are used. `resume` first clears the lock that a killed run leaves.
+    `options` go to Snakemake, where `--profile slurm` and `--profile generic` name the
+    packaged profiles.
     """
     if any(option.startswith("--configfile") for option in options):
         raise InputError(
             "cannot go with a study file. Put all studies in that one.", "--configfile"
         )
-    study, directory = Path(study).absolute(), Path(directory).absolute()
-    merged([read_document(study)])
+    study, directory, options = Path(study).absolute(), Path(directory).absolute(), list(options)
+    document = merged([read_document(study)])
+    if not any(option.startswith(("--config", "-C")) for option in options):
+        load_plan(document, directory / FOLDER)  # a mistake then shows before Snakemake starts
     pointer = directory / FOLDER / f"config-{digest(study)}.json"
     write_text(pointer, json.dumps({STUDY_FILE: str(study)}))
     command = [sys.executable, "-m", "snakemake", "--configfile", str(pointer)]
     command += ["--snakefile", str(snakefile()), "--directory", str(directory)]
-    options = list(options)
     for index, (flag, name) in enumerate(pairwise(options), 1):
         packaged = snakefile().parent / "profiles" / name
         if flag == "--profile" and packaged.is_dir() and not Path(name).exists():
             options[index] = str(packaged)
     if resume and (status := subprocess.call([*command, "--unlock"])):
         return status
-    return subprocess.call([*command, *options, "--cores", str(cores), "--rerun-incomplete"])
+    # On a cluster, --cores would cap the cores of all jobs together.
+    if cores is not None or not any(o.startswith(("--profile", "--executor")) for o in options):
+        command += ["--cores", "all" if cores is None else str(cores)]
+    return subprocess.call([*command, "--rerun-incomplete", *options])

@@ -1,5 +1,6 @@
 """Figures of one cell: its trajectories, its fate, and its distribution at the horizon."""
 
+import json
 import math
 import re
 import textwrap
@@ -157,12 +158,11 @@ def densities_figure(dataset: xr.Dataset, style: Style) -> Figure:
         note(joint, "no joint density")
     means = (dataset[name].item() for name in ("mean_infected", "ensemble_mean_infected"))
     check = "infected: time average {:.4g}, ensemble average {:.4g}; ergodicity: ".format(*means)
-    figure.suptitle(
-        _heading(
-            dataset,
-            style,
-            textwrap.fill(check + dataset["ergodicity"].item(), 25 * len(names) + 20),
-        )
-    )
+    lines = textwrap.wrap(check + dataset["ergodicity"].item(), 25 * len(names) + 20)
+    for claim, predicts in json.loads(dataset.attrs["claims"]).items():
+        if predicts == "time_average" and dataset[f"holds_{claim}"]:
+            average, bound = (dataset[f"{kind}_{claim}"].item() for kind in ("average", "bound"))
+            lines.append(f"{style.title(claim)}: time average {average:.3g}, bound {bound:.3g}")
+    figure.suptitle(_heading(dataset, style, "\n".join(lines)))
     sns.despine(figure)
     return figure

@@ -14,20 +14,33 @@ from epiphase.simulate.growth import measure_growth
 from epiphase.simulate.kernel import Kernel, build_kernel
 from epiphase.simulate.moments import measure_moments
 from epiphase.simulate.scales import Scales, find_scales
-from epiphase.simulate.settings import Settings, Stepping, groups, in_threads, spans
+from epiphase.simulate.settings import (
+    Progress,
+    Settings,
+    Stepping,
+    groups,
+    in_threads,
+    reporting,
+    silent,
+    spans,
+)
 from epiphase.simulate.stepsize import Steps, choose_steps
 from epiphase.simulate.tally import Columns, Tally, Watch
 
 
 def measure(
-    model: Model, values: Values, settings: Settings, orders: Sequence[float] = ()
+    model: Model,
+    values: Values,
+    settings: Settings,
+    orders: Sequence[float] = (),
+    progress: Progress = silent,
 ) -> Columns:
     """The measured columns, with the moment exponents of these orders."""
 
     def one_case(case: Model, cells: Values) -> Columns:
         kernel, scales = build_kernel(case), find_scales(case, cells)
         steps = choose_steps(kernel, cells, scales, settings)
-        tallied = tally_paths(kernel, cells, steps.steppings, settings)
+        tallied = tally_paths(kernel, cells, steps.steppings, settings, progress)
         return tallied | beside_paths(kernel, cells, scales, steps, settings, orders)
 
     return by_case(one_case, model, values)
@@ -70,7 +83,11 @@ def start_watch(
 
 
 def tally_paths(
-    kernel: Kernel, values: Values, steppings: Sequence[Stepping], settings: Settings
+    kernel: Kernel,
+    values: Values,
+    steppings: Sequence[Stepping],
+    settings: Settings,
+    progress: Progress = silent,
 ) -> Columns:
     pieces = spans(settings.paths)
     load = len(pieces[0]) * len(kernel.scheme.model.compartments)
@@ -83,7 +100,9 @@ def tally_paths(
         return watch.tally()
 
     tasks = ((stepping, cells, span) for stepping, cells in alike for span in pieces)
-    tallies = in_threads(run, tasks, settings.threads)
+    tallies = reporting(
+        in_threads(run, tasks, settings.threads), len(alike) * len(pieces), progress
+    )
     parts = [reduce(add, islice(tallies, len(pieces))).columns(kernel.scheme.model) for _ in alike]
     order = np.argsort(np.concatenate([cells for _, cells in alike]))
     return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}

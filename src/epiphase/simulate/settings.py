@@ -13,6 +13,8 @@ from epiphase.model.core import Array, Index, Model, Values
 
 T = TypeVar("T")
 R = TypeVar("R")
+Progress = Callable[[float], None]
+"""Called with the share of the work that is done."""
 
 BASE_STEPS = 200
 SPAN = 8192  # paths summed at once; fixed, so that rounding does not depend on the cores
@@ -94,3 +96,13 @@ def in_threads(work: Callable[[T], R], tasks: Iterable[T], threads: int) -> Iter
                 yield running.popleft().result()
         while running:
             yield running.popleft().result()
+
+
+def silent(share: float) -> None:
+    """A Progress that shows nothing."""
+
+
+def reporting(results: Iterable[R], count: int, progress: Progress) -> Iterator[R]:
+    for done, result in enumerate(results, 1):
+        progress(done / count)
+        yield result

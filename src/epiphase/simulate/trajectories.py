@@ -1,6 +1,6 @@
 """One cell in detail: its ensemble over time, a few whole paths, and the noise-free trajectory."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from epiphase.simulate.kernel import Kernel, build_kernel
 from epiphase.simulate.measure import beside_paths, start_watch
 from epiphase.simulate.pace import level_for
 from epiphase.simulate.scales import find_scales
-from epiphase.simulate.settings import SPAN, Settings, Stepping, in_threads, spans
+from epiphase.simulate.settings import SPAN, Progress, Settings, Stepping, in_threads, spans
 from epiphase.simulate.statistics import Sample
 from epiphase.simulate.stepsize import choose_steps
 from epiphase.simulate.tally import Columns, Tally
@@ -47,7 +47,7 @@ def trace(
     settings: Settings,
     kept: int,
     orders: Sequence[float],
-    progress: Callable[[float], None] = lambda share: None,
+    progress: Progress,
 ) -> Trajectories:
     """Follow the one cell in `values`. Quantiles, and `kept` whole paths, are of the first span."""
     model = cases(model, values)[0][0]

@@ -1,6 +1,5 @@
 """Simulating some of a unit's cells."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from epiphase.model.core import Values, count_cells, take
 from epiphase.simulate.measure import measure, measure_growth_alone
-from epiphase.simulate.settings import Settings
+from epiphase.simulate.settings import Progress, Settings
 from epiphase.simulate.statistics import z_score
 from epiphase.simulate.trajectories import trace
 from epiphase.study import adaptive
@@ -16,9 +15,7 @@ from epiphase.study.outcomes import sure_sign
 from epiphase.study.store import Columns, joined, packed, read_chunks
 from epiphase.study.unit import Unit
 
-Progress = Callable[[float], None]
-
-_BATCH = 1024  # cells between two reports of progress
+_BATCH = 1024  # cells measured at once
 
 
 def simulate_scenario(unit: Unit, threads: int, progress: Progress) -> Columns:
@@ -31,10 +28,13 @@ def simulate_cells(unit: Unit, values: Values, threads: int, progress: Progress)
     count, settings, parts = count_cells(values), unit.settings(threads), []
     for first in range(0, count, _BATCH):
         some = take(values, slice(first, first + _BATCH))
-        parts.append(measure(unit.model, some, settings, unit.orders))
+
+        def report(share: float, first: int = first) -> None:
+            progress((first + share * min(_BATCH, count - first)) / count)
+
+        parts.append(measure(unit.model, some, settings, unit.orders, report))
         if unit.study.adaptive:
             _add_paths(unit, some, settings, parts[-1])
-        progress(min(first + _BATCH, count) / count)
     return joined(parts)
 
 

@@ -1,7 +1,6 @@
 """A cell's control problem: solved without noise, solved with it, and checked by simulation."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +15,7 @@ from epiphase.model.core import Array, Model, Values, distinct, take
 from epiphase.model.policy import Policy
 from epiphase.model.structure import cases
 from epiphase.simulate.policies import try_policies
-from epiphase.simulate.settings import Settings
+from epiphase.simulate.settings import Progress, Settings
 from epiphase.study.schema import ControlSection
 from epiphase.study.store import Arrays, Columns, packed
 from epiphase.study.unit import Unit
@@ -26,9 +25,7 @@ _POLICY_TIMES = 11
 _POLICIES = ("none", "open_loop", "feedback")
 
 
-def control_cells(
-    unit: Unit, cells: slice, threads: int, progress: Callable[[float], None]
-) -> Columns:
+def control_cells(unit: Unit, cells: slice, threads: int, progress: Progress) -> Columns:
     """The control columns; for a scenario, its arrays too."""
     section, values = unit.study.control, unit.values(cells)
     assert section

@@ -49,7 +49,7 @@ def merged(layers: Sequence[Document]) -> Document:
     data = {
         key: value for key, value in data.items() if key != STUDY_FILE and not key.startswith("x-")
     }
-    return Document(data, layers[0].origin, sources)
+    return Document(data, layers[0].origin, {p: s for p, s in sources.items() if p[0] in data})
 
 
 def _as_snakemake_reads(files: Sequence[Path], options: Mapping[str, Any]) -> dict[str, Any]:
