@@ -121,10 +121,8 @@ def test_the_published_bound_is_not_contradicted_by_a_slow_transient(in_process)
 def test_adaptive_refinement_finds_the_boundary_with_few_cells(in_process, tmp_path):
     write_study(tmp_path)
     grid = "{R0: {from: 0.4, to: 4, points: 9}, noise: {from: 0, to: 2, points: 9}}"
-    in_process(
-        f"studies: {{map: {{models: sis.yaml, grid: {grid}, paths: 32, horizon: 5, adaptive: {{levels: 3}}}}}}",
-        plots=True,
-    )
+    keys = f"models: sis.yaml, grid: {grid}, paths: 32, horizon: 5, adaptive: {{levels: 3}}"
+    in_process(f"studies: {{map: {{{keys}}}}}", plots=True)
     points = table(tmp_path, "boundary").query("along == 'R0'")
     assert len(points) == 65
     assert points["R0"].values == pytest.approx(1 + 0.72 * points["noise"].values ** 2, abs=1e-4)

@@ -18,19 +18,25 @@ class Function:
     def __init__(self, name: str, scalars: Mapping[sp.Symbol, str]) -> None:
         self.name = name
         self.constants = Block(scalars, None, "c")
-        self.loops: list[tuple[str, Block]] = []
+        self.loops: list[tuple[str, str, Block]] = []
 
     def loop(
-        self, comment: str, lanes: Mapping[sp.Symbol, str], signed: frozenset[sp.Symbol]
+        self, comment: str, lanes: Mapping[sp.Symbol, str], signed: frozenset[sp.Symbol], count: str
     ) -> "Block":
         """A loop over lanes `i`. A root of a `signed` symbol that has crossed zero is zero."""
-        self.loops.append((comment, Block(lanes, self.constants, f"v{len(self.loops)}_", signed)))
-        return self.loops[-1][1]
+        self.loops.append(
+            (comment, count, Block(lanes, self.constants, f"v{len(self.loops)}_", signed))
+        )
+        return self.loops[-1][2]
 
     def source(self, opening: list[str]) -> str:
         lines = [*opening, "rejected = 0", *self.constants.lines]
-        for comment, block in self.loops:
-            lines += [f"# {comment}", "for i in range(n):", *(f"    {x}" for x in block.lines)]
+        for comment, count, block in self.loops:
+            lines += [
+                f"# {comment}",
+                f"for i in range({count}):",
+                *(f"    {x}" for x in block.lines),
+            ]
         body = "".join(f"    {line}\n" for line in [*lines, "return rejected"])
         return f"@cfunc(SIGNATURE, cache=True, **OPTIONS)\ndef {self.name}(w, dw, n):\n{body}"
 

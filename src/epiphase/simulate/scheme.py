@@ -21,7 +21,9 @@ from epiphase.simulate.emit import Block, Function
 _LIFTED = sp.Dummy("lifted")  # the mean of I exp(r s) over the step
 _OPENING = [
     f"hn, hd, clock = w[{at.NOISE_STEP}], w[{at.DRIFT_STEP}], w[{at.CLOCK}]",
-    f"roughness, level = w[{at.ROUGHNESS}], w[{at.EXTINCTION_LEVEL}]",
+    f"edge_roughness, level = w[{at.ROUGHNESS}], w[{at.EXTINCTION_LEVEL}]",
+    f"hard, rescale = {at.HARD_ROUGHNESS}, False",
+    "roughness = min(edge_roughness, hard)",
     f"negligible, middle, half_n, half_d = w[{at.NEGLIGIBLE}], clock + hd / 2, hn / 2, hd / 2",
 ]
 _MIDDLE = sp.Dummy("middle")
@@ -60,9 +62,11 @@ class Scheme:
         self.rows += 1
         return self._row(self.rows - 1)
 
-    def _loop(self, function: Function, comment: str, rows: dict[str, str]) -> Block:
+    def _loop(
+        self, function: Function, comment: str, rows: dict[str, str], count: str = "n"
+    ) -> Block:
         lanes = {symbol(name): row for name, row in rows.items()} | self.levers
-        return function.loop(comment, lanes, self.signed)
+        return function.loop(comment, lanes, self.signed, count)
 
     def locate(self, coordinates: tuple[sp.Expr, sp.Expr]) -> str:
         function = Function("locate", self.scalars)
@@ -79,6 +83,8 @@ class Scheme:
         middle = self._predict(self._loop(function, "Drift to the midpoint", self.now))
         rows = self._correct(self._loop(function, "Drift over the step", middle), middle)
         self._accept(self._loop(function, "Accept or reject", middle), *rows)
+        if self.edges.linear:
+            self._rescale(self._loop(function, "Rescale", self.home, "n if rescale else 0"))
         return function.source(_OPENING)
 
     def _shake(self, loop: Block, shake: Shake, earlier: tuple[Shake, ...]) -> None:
@@ -96,7 +102,8 @@ class Scheme:
             rate = loop.let(f"{q[1]} - {q[0]}")
             ito = loop.let(f"{q[1]} + {q[0]} + {q[0]} * {q[1]} * {dw}")
             grown = loop.let(f"{b} * exp({rate} * ({dw} - half_n * {ito}))")
-            share = loop.let(f"({a} + {b} + 1e-300) / ({a} + {grown} + 1e-300)")
+            nonzero = loop.let(f"{a} + 1e-300")
+            share = loop.let(f"({nonzero} + {b}) / ({nonzero} + {grown})")
             new = dict(zip(kept, (f"{a} * {share}", f"{grown} * {share}"), strict=True))
         elif kept:
             rate = q[0]
@@ -164,17 +171,16 @@ class Scheme:
         if self.lifted:
             growth = self._drift(self.lifted).xreplace({_LIFTED: sp.S.One})
             loop.places[_LIFTED] = f"{self.now[self.lifted]} * exprel(hd * {midway(growth)})"
+            rates.append(sp.Abs(growth, evaluate=False))
         new = {n: loop.let(f"{self.now[n]} + hd * {midway(self._drift(n))}") for n in self.home}
         if self.cost is not None:
             gain = midway(self.cost)
         else:
             gain = loop.value(_LIFTED) if self.lifted else self._infected(loop)
-        steady = [rate for rate in rates if not loop.varies(rate.xreplace({TIME: _MIDDLE}))]
-        fastest = midway(sp.Max(0, *steady, evaluate=False))
-        for rate in [midway(rate) for rate in rates if rate not in steady] + (
-            [f"abs({midway(growth)})"] if self.lifted else []
-        ):
-            fastest = loop.let(f"larger({fastest}, {rate})")
+        # The constant rates are compared once, outside the loop.
+        fastest = midway(sp.Max(0, *(r for r in rates if not loop.varies(r)), evaluate=False))
+        for rate in filter(loop.varies, rates):
+            fastest = loop.let(f"larger({fastest}, {midway(rate)})")
         rows = self._new_row(), self._new_row()
         loop.lines += [f"{middle[name]} = {code}" for name, code in new.items()]
         loop.lines += [f"{rows[0]} = {gain}", f"{rows[1]} = {fastest}"]
@@ -196,7 +202,7 @@ class Scheme:
             self._row(at.LAST_SEEN): f"middle if {total} >= level else {self._row(at.LAST_SEEN)}",
         } | {row: f"smaller({row}, {new[name]})" for name, row in self.lowest.items()}
         if self.edges.linear:
-            changes[self._row(at.SCALE)] = self._rescale(loop, new, total)
+            loop.lines.append(f"rescale |= {' | '.join(self._out_of_range(loop, total))}")
         changes |= {self.home[name]: code for name, code in new.items()}
         ok = loop.let(" & ".join(f"({test})" for test in tests))
         for row, code in changes.items():
@@ -205,18 +211,17 @@ class Scheme:
         loop.lines += [f"{self._row(at.REJECTED)} = 0.0 if {ok} else 1.0", f"rejected += not {ok}"]
 
     def _roughness_tests(self, loop: Block) -> list[str]:
-        rough = {kind: loop.let(row) for kind, row in self.rough.items()}
+        """Roughness is (per-capita noise)^2 times the step. A tiny infection may have more."""
+        rough = {kind: loop.let(f"hn * {row}") for kind, row in self.rough.items()}
+        before = {name: loop.let(self.home[name]) for name in self.model.infected}
         tests = []
-        if hard := [rough[kind] for kind in ("fading", "lasting") if kind in rough]:
-            tests.append(f"hn * ({' + '.join(hard)}) <= {at.HARD_ROUGHNESS}")
         if "fading" in rough:
             # Judged by the infection before the step, or the choice would bias the noise.
-            before = {name: loop.let(self.home[name]) for name in self.model.infected}
             felt = f"{self._infected(loop, before)} > negligible"
-            rough["fading"] = loop.let(f"{rough['fading']} if {felt} else 0.0")
-        if rough:
-            tests.append(f"(hn == 0.0) | (hn * ({' + '.join(rough.values())}) <= roughness)")
-        return tests
+            tests.append(f"{rough.pop('fading')} <= (roughness if {felt} else hard)")
+        if "edge" in rough:  # it can be infinite, so the hard limit does not apply
+            tests.append(f"not {rough.pop('edge')} > edge_roughness")
+        return tests + [f"{lasting} <= roughness" for lasting in rough.values()]
 
     def _absorb(self, loop: Block, new: dict[str, str]) -> str:
         """End an infection that has reached zero. The overshoot goes back, so totals are kept."""
@@ -227,17 +232,21 @@ class Scheme:
             new[name] = loop.let(f"0.0 if {gone} else {new[name]}")
         return self._infected(loop, new)
 
-    def _rescale(self, loop: Block, new: dict[str, str], total: str) -> str:
-        """Keep a vanishing infection in range by exact powers of two; return the new scale."""
-        scale = loop.let(self._row(at.SCALE))
-        low = loop.let(f"{total} < {at.SMALLEST!r}")
-        high = loop.let(f"({total} > {at.LARGEST!r}) & ({scale} < 0.0)")
-        shrink = loop.let(f"{2.0**-at.SHIFT!r} if {high} else 1.0")
-        factor = loop.let(f"{2.0**at.SHIFT!r} if {low} else {shrink}")
-        for name in self.model.infected:
-            new[name] = loop.let(f"{new[name]} * {factor}")
-        rise = loop.let(f"{at.SHIFT}.0 if {high} else 0.0")
-        return f"{scale} + (-{at.SHIFT}.0 if {low} else {rise})"
+    def _out_of_range(self, loop: Block, total: str) -> tuple[str, str]:
+        scaled = f"({loop.let(self._row(at.SCALE))} < 0.0)"
+        return loop.let(f"{total} < {at.SMALLEST!r}"), loop.let(
+            f"({total} > {at.LARGEST!r}) & {scaled}"
+        )
+
+    def _rescale(self, loop: Block) -> None:
+        """Keep a vanishing infection in range by exact powers of two."""
+        low, high = self._out_of_range(loop, self._infected(loop))
+        factor = loop.let(
+            f"{2.0**at.SHIFT!r} if {low} else ({2.0**-at.SHIFT!r} if {high} else 1.0)"
+        )
+        rise = loop.let(f"-{at.SHIFT}.0 if {low} else ({at.SHIFT}.0 if {high} else 0.0)")
+        loop.lines += [f"{self.home[name]} *= {factor}" for name in self.model.infected]
+        loop.lines.append(f"{self._row(at.SCALE)} += {rise}")
 
 
 def _overlap(shake: Shake, earlier: tuple[Shake, ...]) -> sp.Expr:
