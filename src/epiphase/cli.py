@@ -1,5 +1,6 @@
 """The commands. Each is a thin layer over a public function, imported only when it runs."""
 
+import io
 import sys
 import unicodedata
 from pathlib import Path
@@ -181,6 +182,8 @@ def control(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # λ, in a locale without it
     try:
         app()
     except InputError as error:

@@ -24,6 +24,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them all."""
     spelled = {_spell(option): option for option in known}
     close = difflib.get_close_matches(_spell(name[:100]), spelled, n=1)
+    close = [key for key in spelled if key.casefold() == name.casefold()] or close
     if close:
         return f"Did you mean {quoted(spelled[close[0]])}?"
     if not spelled:

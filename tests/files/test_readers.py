@@ -47,6 +47,7 @@ def test_tables_as_spreadsheets_save_them(data, tmp_path):
         ("beta,beta\n1,2\n", "line 1.*two columns"),
         ("beta,gamma\n1,5,2\n", "line 2.*decimal comma"),
         ("N;beta\n1,500;2\n", "line 2.*thousands"),
+        ("beta\n1/2/2026\n", "line 2.*date"),
         ("beta\n", "no rows"),
         ('beta\n"1\n', "not valid CSV"),
     ],

@@ -11,6 +11,9 @@ from epiphase import limits
 from epiphase.errors import InputError, quoted
 from epiphase.files.text import read_text
 
+LABEL = "label"  # the one column of text, in any case
+
+_DATE = re.compile(r"\d{1,4}([-/])\d\d?\1\d{1,4}")
 _COMMA_NUMBER = re.compile(r"[-−+]?\d*,\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-−+]?[1-9]\d{0,2},\d{3}")
 
@@ -61,6 +64,11 @@ def parse_table(text: str, origin: str) -> Table:
             if name:
                 columns[name].append(fields[index] if index < len(fields) else "")
     table = Table(origin, columns, [line for line, _ in rows[1:]])
+    for name, column in columns.items():
+        for row, field in enumerate(column if name.casefold() != LABEL else ()):
+            if _DATE.fullmatch(field):  # it would pass as a formula
+                cause = f"{quoted(field)} is a date. Format the column as numbers, and retype it."
+                raise table.error(cause, name, row)
     _replace_decimal_commas(table)
     return table
 

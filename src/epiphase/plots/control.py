@@ -97,7 +97,7 @@ def costs_figure(dataset: xr.Dataset, style: Style) -> Figure:
     facet, noisy = layout.facets[0], _GAIN in dataset
     part = layout.panel(facet)
     labels = {
-        "cost": "optimal cost",
+        "cost": "optimal expected cost" if noisy else "optimal cost without noise",
         _GAIN: "gain from feedback",
         "least_effort": r"least effort for $\lambda < 0$",
     }

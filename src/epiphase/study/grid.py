@@ -8,7 +8,7 @@ import numpy as np
 
 from epiphase import limits
 from epiphase.errors import InputError, quoted, suggest
-from epiphase.files.table import read_table
+from epiphase.files.table import LABEL, read_table
 from epiphase.model.core import NOISE, Array, Model
 from epiphase.model.expression import parse_number
 from epiphase.study.columns import is_reserved
@@ -17,8 +17,6 @@ from epiphase.theory.reproduction import solve_transmission
 
 Blame = Callable[[str, str, int], InputError]
 """The error for a cause, at an axis or column, in a cell."""
-
-LABEL = "label"
 
 
 def axis_values(spec: Range | list[float]) -> Array:
@@ -48,7 +46,8 @@ def grid_columns(axes: Mapping[str, Array]) -> dict[str, Array]:
 def table_columns(path: Path, models: list[Model]) -> tuple[dict[str, Array], list[str], Blame]:
     table = read_table(path)
     texts = dict(table.columns)
-    labels = [] if any(LABEL in model.parameters for model in models) else texts.pop(LABEL, [])
+    others = [name for name in texts if not any(name in model.parameters for model in models)]
+    labels = next((texts.pop(name) for name in others if name.casefold() == LABEL), [])
     if not texts or len(table.lines) > limits.CELLS:
         raise InputError(
             f"needs a column of numbers, and at most {limits.CELLS:,} rows.", str(path)

@@ -5,7 +5,6 @@ the Itô growth of ln|x|.
 """
 
 import numpy as np
-from scipy.linalg import solve_banded
 
 from epiphase.model.core import Array
 from epiphase.theory import stationary
@@ -54,6 +53,8 @@ def _by_log_ratio(a: Array, q: Array) -> tuple[Array, Array]:
 
 def _on_circle(a: Array, b: Array, count: int) -> float:
     """Noise can change a sign, so the angle is approximated by a birth-death chain on a circle."""
+    from scipy.linalg import solve_banded  # slow to import, and seldom needed
+
     ratio, _ = _resting_ratio(a)
     units = np.array([1.0, ratio if 0 < ratio < np.inf else 1.0])
     a, b = a * units / units[:, None], b * units / units[:, None]
