@@ -15,6 +15,8 @@ studies:
     grid:
       b: {from: 0.6, to: 1, points: 17}
       amplitude: {from: 0, to: 1, points: 11}
+    horizon: 2000
+    paths: 1  # this model has no noise by default
   small_outbreaks:
     models: [demographic.yaml]
     grid:

@@ -17,7 +17,7 @@ from epiphase.plots.style import ORANGE, VERMILION, Style
 HALO: list[Any] = [patheffects.withStroke(linewidth=2.2, foreground="white")]
 PROBABILITY = "simulated extinction probability"
 LAMBDA_ZERO, R0_ONE, BOUNDARY = r"derived $\lambda = 0$", "$R_0 = 1$", "measured boundary"
-MARKS: dict[str, dict[str, Any]] = {
+_MARKS: dict[str, dict[str, Any]] = {
     "metastable": {"marker": "^", "facecolor": ORANGE, "edgecolor": "black", "linewidth": 0.25},
     "undecided": {"marker": "s", "facecolor": "0.7", "edgecolor": "black", "linewidth": 0.25},
     "failed": {"marker": "x", "color": "black", "linewidth": 0.8},
@@ -31,14 +31,18 @@ MARKS: dict[str, dict[str, Any]] = {
 }
 
 
-def special_cells(part: xr.Dataset) -> dict[str, np.ndarray]:
-    """A mask for each of MARKS."""
+def special_cells(part: xr.Dataset) -> list[tuple[np.ndarray, str, dict[str, Any]]]:
+    """A mask, a label and a marker for each kind of cell that stands out."""
     outcome, derived = part["outcome"].values, part["growth_rate_theory"].values
     masks = {name: outcome == name for name in ("metastable", "undecided", "failed")}
     signed = (np.abs(derived) > part["growth_rate_theory_error"].values) & ~masks["undecided"]
     opposite = signed & ~masks["failed"] & (derived * part["growth_rate"].values < 0)
     rough = ~part["step_ok"].values.astype(bool) & ~masks["failed"]
-    return masks | {"sign opposite to theory": opposite, "step too long": rough}
+    masks |= {"sign opposite to theory": opposite, "step too long": rough}
+    failures = part["failure"].values[masks["failed"]] if masks["failed"].any() else ()
+    reasons = "\n".join(sorted({text.partition(" near t")[0] for text in failures}))
+    labels = {"failed": f"failed:\n{reasons}"}
+    return [(mask, labels.get(kind, kind), _MARKS[kind]) for kind, mask in masks.items()]
 
 
 def shade(
@@ -143,6 +147,6 @@ def phase_map(
     mesh = probability(ax, layout, part, style)
     thresholds(ax, layout, part)
     measured_boundary(ax, layout, layout.points(boundary, facet), part.attrs["z_score"])
-    for label, mask in special_cells(part).items():
-        mark(ax, layout, part, mask, label, **MARKS[label])
+    for mask, label, marker in special_cells(part):
+        mark(ax, layout, part, mask, label, **marker)
     return mesh

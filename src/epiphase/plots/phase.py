@@ -22,14 +22,14 @@ def phase_figure(dataset: xr.Dataset, boundary: pd.DataFrame, style: Style) -> F
         _curves(axes, layout, boundary, style)
     else:
         size = (2.8, 2.65) if len(layout.facets) == 1 else (2.1, 2.0)
-        figure, axes = panels(style, len(layout.facets), size, (0.7, 0.9))
+        figure, axes = panels(style, len(layout.facets), size, (0.7, 1.0))
         for ax, facet in zip(axes, layout.facets, strict=True):
             mesh = maps.phase_map(ax, layout, facet, boundary, style)
             ax.set_title(layout.caption(facet, style))
         figure.colorbar(mesh, ax=axes, label=maps.PROBABILITY, aspect=25, pad=0.03)
     part = f"\n{len(layout.facets)} of {layout.total} facets" * (len(layout.facets) < layout.total)
     figure.suptitle(f"{style.title(dataset.attrs['model_name'])}\n{_verdict(dataset)}{part}")
-    legend(figure, axes, 3 if len(layout.shown) == 2 else 2)
+    legend(figure, axes, 2 if len(layout.facets) == 1 else 4)
     return figure
 
 
@@ -80,10 +80,10 @@ def _curves(axes: list[Axes], layout: Layout, boundary: pd.DataFrame, style: Sty
     rate, derived = part["growth_rate"].values, part["growth_rate_theory"].values
     layout.scale(bottom, style)
     share_curve(top, layout, part, "simulated, with 95% interval")
-    for label, mask in maps.special_cells(part).items():
+    for mask, label, marker in maps.special_cells(part):
         if mask.any():
             share = np.nan_to_num(part["p_extinct"].values, nan=0.5)
-            top.scatter(x[mask], share[mask], 16, label=label, zorder=3, **maps.MARKS[label])
+            top.scatter(x[mask], share[mask], 16, label=label, zorder=3, **marker)
     for ax in axes:
         crossings(
             ax,
