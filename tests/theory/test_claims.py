@@ -14,7 +14,7 @@ from epiphase.theory.growth import derive
 
 VALID = {
     "sir_two_diffusion": ["theorem_5_1", "theorem_5_2", "theorem_5_3"],
-    "sir_variable_diffusion": ["theorem_4_1"],
+    "sir_variable_diffusion": ["theorem_4_1", "theorem_4_2"],
     "sirs_variable_diffusion": ["theorem_4_1", "theorem_4_2", "theorem_5_1"],
 }
 
