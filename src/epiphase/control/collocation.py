@@ -87,12 +87,11 @@ def collocate(problem: Problem, tolerance: float) -> Schedule:
         mesh = _spread(times, length + np.diff(times) / problem.horizon, SIZES[0])
         states = np.array([np.interp(_points(mesh), times, row) for row in path])
         solve = _solve(problem, mesh, states, guess.levers(_points(mesh)), size)
-        cost = (
-            replay(problem, solve.schedule, 1e-4)[2]
-            if math.isfinite(solve.schedule.cost)
-            else cost * math.nan
-        )
-        coarse += [(cost, solve)] if math.isfinite(cost) else []
+        if not math.isfinite(solve.schedule.cost):
+            continue
+        cost = replay(problem, solve.schedule, 1e-4)[2]
+        if math.isfinite(cost):
+            coarse.append((cost, solve))
     rivals: list[_Solve] = []
     coarse.sort(key=lambda pair: (pair[1].schedule.status != CONVERGED, pair[0]))
     for cost, solve in coarse:

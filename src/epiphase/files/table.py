@@ -53,8 +53,8 @@ def parse_table(text: str, origin: str) -> Table:
             cause = f"has two columns named {quoted(name)}. Keep one."
             raise InputError(cause, f"{origin}, line {rows[0][0]}")
     columns: dict[str, list[str]] = {name: [] for name in names if name}
+    named = dict(enumerate(names))
     for line, fields in rows[1:]:
-        named = dict(enumerate(names))
         if any(field and not named.get(index) for index, field in enumerate(fields)):
             raise InputError(
                 "has a value under no name. Name its column, or make a decimal comma a point.",

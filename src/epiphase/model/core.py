@@ -15,6 +15,8 @@ from epiphase.model.schema import Prediction
 
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
+Columns = dict[str, NDArray[Any]]
+"""Results, with an entry for each cell."""
 Values = Mapping[str, Array]
 """One entry for each cell under every parameter, NOISE, and every compartment (its start)."""
 
@@ -111,6 +113,17 @@ class Model:
         """For parsing a formula about this model."""
         own = {name: symbol(name) for name in (*self.compartments, *self.parameters)}
         return derived_names(self.compartments) | own | self.definitions | {"t": TIME}
+
+    @cached_property
+    def healthy(self) -> list[int]:
+        """The indices of the compartments that are not infected."""
+        return [index for index, name in enumerate(self.compartments) if name not in self.infected]
+
+    @cached_property
+    def new_infections(self) -> list[sp.Expr]:
+        """For each infected compartment, the flows into it that do not come from the infected."""
+        arriving = [flow for flow in self.flows if flow.source not in self.infected]
+        return [sp.Add(*(f.rate for f in arriving if f.target == name)) for name in self.infected]
 
     @cached_property
     def wieners(self) -> tuple[str, ...]:

@@ -39,7 +39,7 @@ def relax(model: Model, values: Values, start: Array) -> tuple[Array, NDArray[np
 
     Linearly implicit Euler steps of growing length, which keep a closed population's total.
     """
-    moving = [i for i, name in enumerate(model.compartments) if name not in model.infected]
+    moving = model.healthy
     state = start.copy()
     if not moving:
         return state, np.ones(state.shape[1], bool)

@@ -12,10 +12,9 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from epiphase.model.core import Array
 from epiphase.simulate.layout import LANES
 from epiphase.simulate.vectormath import OPTIONS, U, cos_sin, from_bits, inlined, log
-
-Array = NDArray[np.float64]
 
 _GOLDEN = U(0x9E3779B97F4A7C15)
 _BRANCH = U(0xD1B54A32D192ED03)

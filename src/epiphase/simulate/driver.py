@@ -17,8 +17,9 @@ from numba import njit, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from epiphase.model.core import Array
 from epiphase.simulate import layout as at
-from epiphase.simulate.brownian import Array, branch, bridge_key, normal_pair, walk
+from epiphase.simulate.brownian import branch, bridge_key, normal_pair, walk
 from epiphase.simulate.layout import LANES, STRIDE
 from epiphase.simulate.vectormath import OPTIONS
 

@@ -64,10 +64,9 @@ def measure_growth(
         tasks = list(groups(steppings, pending))
         pilots = in_threads(pilot, tasks, settings.threads)
         for (_, cells), (coarse, fine) in zip(tasks, pilots, strict=True):
-            record(cells, Sample.of(coarse))
-            change = Sample.of(
-                (coarse - fine)[np.arange(len(cells)), _leader(Sample.of(coarse)), 0]
-            )
+            sample = Sample.of(coarse)
+            record(cells, sample)
+            change = Sample.of((coarse - fine)[np.arange(len(cells)), _leader(sample), 0])
             step[cells] = 2 * np.abs(change.mean) + change.se  # twice, for weak order 1
         enough = np.maximum(sampling * np.sqrt(len(_PILOT) / paths), 3e-5 * size)
         pending = pending[step[pending] > enough[pending]]

@@ -7,7 +7,7 @@ from operator import add
 
 import numpy as np
 
-from epiphase.model.core import Index, Model, Values, count_cells, take
+from epiphase.model.core import Columns, Index, Model, Values, count_cells, take
 from epiphase.model.structure import by_case
 from epiphase.simulate.ensemble import Ensemble
 from epiphase.simulate.growth import measure_growth
@@ -25,7 +25,7 @@ from epiphase.simulate.settings import (
     spans,
 )
 from epiphase.simulate.stepsize import Steps, choose_steps
-from epiphase.simulate.tally import Columns, Tally, Watch
+from epiphase.simulate.tally import Tally, Watch
 
 
 def measure(

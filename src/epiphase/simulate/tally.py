@@ -1,17 +1,13 @@
 """What is counted on the paths that start from `initial`."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from epiphase.model.core import Array, Model
+from epiphase.model.core import Array, Columns, Model
 from epiphase.simulate import layout as at
 from epiphase.simulate.ensemble import Ensemble
 from epiphase.simulate.statistics import Cloud, Sample
-
-Columns = dict[str, NDArray[Any]]
 
 _HOLDING = 0.01  # of the path's own late average
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epiphase.model.core import NOISE, Array, Model, Values
+from epiphase.model.core import NOISE, Array, Columns, Model, Values
 from epiphase.model.structure import cases
 from epiphase.simulate.ensemble import Ensemble
 from epiphase.simulate.kernel import Kernel, build_kernel
@@ -15,7 +15,7 @@ from epiphase.simulate.scales import find_scales
 from epiphase.simulate.settings import SPAN, Progress, Settings, Stepping, in_threads, spans
 from epiphase.simulate.statistics import Sample
 from epiphase.simulate.stepsize import choose_steps
-from epiphase.simulate.tally import Columns, Tally
+from epiphase.simulate.tally import Tally
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 _TIMES = 200

@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 
 from epiphase.errors import InputError
-from epiphase.model.core import Array, Index, Values
+from epiphase.model.core import Array, Columns, Index, Values
 from epiphase.study import grid
 from epiphase.study.outcomes import sure_sign
-from epiphase.study.store import Columns
 from epiphase.study.unit import Unit
 
 PLACE = "_lattice"

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from epiphase.files.results import write_dataset, write_parquet, write_tables
+from epiphase.model.core import Columns
 from epiphase.study import adaptive, grid
 from epiphase.study.boundary import find_boundary
 from epiphase.study.dataset import complete, to_dataset, to_frame
 from epiphase.study.printed import printed_rows
-from epiphase.study.store import Columns, read_chunks, unpacked
+from epiphase.study.store import read_chunks, unpacked
 from epiphase.study.summary import agreement, claim_shares
 from epiphase.study.unit import Unit
 

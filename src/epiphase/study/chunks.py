@@ -5,14 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from epiphase.model.core import Values, count_cells, take
+from epiphase.model.core import Columns, Values, count_cells, take
 from epiphase.simulate.measure import measure, measure_growth_alone
 from epiphase.simulate.settings import Progress, Settings
 from epiphase.simulate.statistics import z_score
 from epiphase.simulate.trajectories import trace
 from epiphase.study import adaptive
 from epiphase.study.outcomes import sure_sign
-from epiphase.study.store import Columns, joined, packed, read_chunks
+from epiphase.study.store import joined, packed, read_chunks
 from epiphase.study.unit import Unit
 
 _BATCH = 1024  # cells measured at once

@@ -7,11 +7,10 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from epiphase.model.core import Array, Model, Values, evaluate
+from epiphase.model.core import Array, Columns, Model, Values, evaluate
 from epiphase.model.relaxation import at_state
 from epiphase.simulate.statistics import z_score
 from epiphase.study.outcomes import sure_sign
-from epiphase.study.store import Columns
 from epiphase.study.unit import Unit
 from epiphase.theory.claims import judge
 

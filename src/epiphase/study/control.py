@@ -11,13 +11,13 @@ from epiphase.control.feedback import Feedback, solve_feedback
 from epiphase.control.problem import Problem
 from epiphase.control.schedule import CONVERGED, Schedule, constant, replay
 from epiphase.control.sweep import sweep
-from epiphase.model.core import Array, Model, Values, distinct, take
+from epiphase.model.core import Array, Columns, Model, Values, distinct, take
 from epiphase.model.policy import Policy
 from epiphase.model.structure import cases
 from epiphase.simulate.policies import try_policies
 from epiphase.simulate.settings import Progress, Settings
 from epiphase.study.schema import ControlSection
-from epiphase.study.store import Arrays, Columns, packed
+from epiphase.study.store import Arrays, packed
 from epiphase.study.unit import Unit
 
 _TIMES = 1201

@@ -9,13 +9,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from epiphase.model.core import NOISE, Values, count_cells, take
+from epiphase.model.core import NOISE, Columns, Values, count_cells, take
 from epiphase.simulate.statistics import z_score
 from epiphase.study.claims import claim_columns
 from epiphase.study.columns import is_reserved
 from epiphase.study.distribution import describe
 from epiphase.study.outcomes import classify
-from epiphase.study.store import Arrays, Columns, joined
+from epiphase.study.store import Arrays, joined
 from epiphase.study.unit import TABLE_AXIS, Unit
 from epiphase.theory.claims import moment_orders
 from epiphase.theory.effort import least_effort

@@ -34,8 +34,9 @@ def make_plan(document: Document, folder: Path | None) -> Plan:
     """Check all studies, then write their tasks into `folder` if there is one."""
     planner = _Planner(document)
     plan = planner.plan()
-    for name, content in planner.files.items() if folder else ():
-        assert folder
+    if folder is None:
+        return plan
+    for name, content in planner.files.items():
         if name.endswith(".npz"):
             write_arrays(folder / name, content)
         else:

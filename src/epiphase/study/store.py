@@ -9,9 +9,8 @@ from numpy.typing import NDArray
 
 from epiphase.errors import InputError
 from epiphase.files.arrays import read_arrays
+from epiphase.model.core import Columns
 
-Columns = dict[str, NDArray[Any]]
-"""An entry for each cell."""
 Arrays = dict[str, tuple[tuple[str, ...], NDArray[Any]]]
 """A scenario's details: name -> (dimensions, data)."""
 

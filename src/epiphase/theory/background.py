@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from epiphase.model.core import Array, Model, Values, evaluate
 from epiphase.model.relaxation import at_state
 from epiphase.theory import stationary
-from epiphase.theory.free import healthy, without_infection
+from epiphase.theory.free import without_infection
 from epiphase.theory.linear import linearise
 from epiphase.theory.roots import find_conserved, jacobian
 
@@ -20,7 +20,7 @@ def _felt(model: Model) -> list[int]:
     def terms(index: int) -> list:
         return [model.drift[index], *model.diffusion[index]]
 
-    others = healthy(model)
+    others = model.healthy
     own = [
         term for index in range(len(model.state)) if index not in others for term in terms(index)
     ]

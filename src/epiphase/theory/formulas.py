@@ -10,7 +10,7 @@ from epiphase.model.core import NOISE, TIME, Array, Model, Values, evaluate, sym
 from epiphase.model.expression import parse_expression
 from epiphase.model.structure import cleared_start
 from epiphase.model.timelimit import within_limit
-from epiphase.theory.free import healthy, without_infection
+from epiphase.theory.free import without_infection
 
 T = TypeVar("T")
 
@@ -66,7 +66,7 @@ def free_formulas(model: Model, values: Values, state: Array) -> list[sp.Expr] |
     """The disease-free state, with a closed population's total taken from `initial`."""
 
     def candidates() -> Iterable[list[sp.Expr]]:
-        moving = healthy(model)
+        moving = model.healthy
         unknowns = [model.state[index] for index in moving]
         drift = [sp.cancel(without_infection(model, model.drift[index])) for index in moving]
         initial = {symbol(name): value for name, value in model.initial.items()}
@@ -91,11 +91,9 @@ def _slopes(model: Model, terms: list[sp.Expr], free: list[sp.Expr]) -> sp.Matri
 
 def _split(model: Model, free: list[sp.Expr]) -> tuple[sp.Matrix, sp.Matrix]:
     """F and V."""
-    new, rest = [], []
-    for name in model.infected:
-        fresh = [f for f in model.flows if f.target == name and f.source not in model.infected]
-        new.append(sp.Add(*(flow.rate for flow in fresh)))
-        rest.append(new[-1] - model.drift[model.compartments.index(name)])
+    new = model.new_infections
+    drift = [model.drift[model.compartments.index(name)] for name in model.infected]
+    rest = [arriving - whole for arriving, whole in zip(new, drift, strict=True)]
     return _slopes(model, new, free).applyfunc(sp.factor), _slopes(model, rest, free).expand()
 
 

@@ -11,10 +11,6 @@ from epiphase.model.structure import cleared_start
 from epiphase.theory.roots import find_conserved, jacobian, newton, rightmost
 
 
-def healthy(model: Model) -> list[int]:
-    return [index for index, name in enumerate(model.compartments) if name not in model.infected]
-
-
 def without_infection(model: Model, term: sp.Expr) -> sp.Expr:
     empty = {x: sp.S.Zero for x in model.state if x.name in model.infected}
     return sp.S(term).xreplace(empty)
@@ -23,7 +19,7 @@ def without_infection(model: Model, term: sp.Expr) -> sp.Expr:
 @lru_cache(maxsize=64)
 def _inputs(model: Model) -> tuple[list[str], bool]:
     """The values that the state depends on, and whether its equations are linear."""
-    drift = [without_infection(model, model.drift[index]) for index in healthy(model)]
+    drift = [without_infection(model, model.drift[index]) for index in model.healthy]
     used = {str(item) for term in drift for item in term.free_symbols}
     linear = not any(term.diff(x).has(*model.state) for term in drift for x in model.state)
     return [*model.compartments, *(name for name in model.parameters if name in used)], linear
@@ -34,7 +30,7 @@ def disease_free(model: Model, values: Values) -> Array:
     """[compartment, cell]; NaN where the population does not settle. Time is held at 0."""
     names, linear = _inputs(model)
     values, place = distinct(values, names)
-    start, moving = evaluate(cleared_start(model), values), healthy(model)
+    start, moving = evaluate(cleared_start(model), values), model.healthy
     if not moving:
         return start[:, place]
     size = np.abs(start).sum(axis=0)

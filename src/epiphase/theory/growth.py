@@ -1,21 +1,18 @@
 """The derived growth rate and moment exponents of a small infection, by the method that fits."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from epiphase.model import structure
-from epiphase.model.core import Array, Model, Values, count_cells, take
+from epiphase.model.core import Array, Columns, Model, Values, count_cells, take
 from epiphase.theory.background import averaged_growth, is_random
 from epiphase.theory.direction import two_compartments
 from epiphase.theory.linear import Linearised, linearise
 from epiphase.theory.periodic import backgrounds, floquet
 from epiphase.theory.reproduction import reproduction_number
 from epiphase.theory.roots import rightmost
-
-Columns = dict[str, NDArray[Any]]
 
 _ROUNDING = 1e-13
 # By rising difficulty: a cell reports the hardest method that it needed.

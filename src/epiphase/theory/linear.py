@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import sympy as sp
 from numpy.typing import NDArray
 
 from epiphase.model.core import Array, Index, Model, Values, evaluate
@@ -50,14 +49,8 @@ def linearise(
 ) -> Linearised:
     """At states[compartment, cell, node]. NaN where the limit is not linear, as for sqrt(E*I)."""
     rows = [model.compartments.index(name) for name in model.infected]
-    arrivals = [
-        sp.Add(
-            *(f.rate for f in model.flows if f.target == name and f.source not in model.infected)
-        )
-        for name in model.infected
-    ]
     noise = [model.diffusion[row][k] for k in range(len(model.wieners)) for row in rows]
-    terms = [*(model.drift[row] for row in rows), *arrivals, *noise]
+    terms = [*(model.drift[row] for row in rows), *model.new_infections, *noise]
     spread = {name: column[:, None] for name, column in values.items()}
 
     def response(seeded: list[int]) -> Array:

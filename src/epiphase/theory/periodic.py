@@ -8,7 +8,7 @@ import numpy as np
 from epiphase.model import structure
 from epiphase.model.core import TIME, Array, Index, Model, Values, evaluate, take
 from epiphase.model.relaxation import at_state, slopes, solve_each
-from epiphase.theory.free import disease_free, healthy, without_infection
+from epiphase.theory.free import disease_free, without_infection
 
 _BATCH = 1_000_000  # numbers in the matrices of one batch
 
@@ -40,7 +40,7 @@ def backgrounds(model: Model, values: Values) -> Iterator[tuple[Index, Array, Ar
 @np.errstate(all="ignore")
 def _orbit(model: Model, values: Values, start: Array, times: Array) -> Array:
     """The periodic solution without infection, by Newton's method on the map over one period."""
-    moving = healthy(model)
+    moving = model.healthy
     if not any(without_infection(model, model.drift[index]).has(TIME) for index in moving):
         return np.repeat(start[..., None], times.shape[1], axis=2)
     spread = {name: column[:, None] for name, column in values.items()}
