@@ -43,6 +43,11 @@ def example(name, **parameters):
     return load_model(EXAMPLES / f"{name}.yaml", parameters)
 
 
+def case(name, initial=None, **parameters):
+    """A model on which a plausible method gives a confident wrong answer."""
+    return load_model(ROOT / "tests" / "cases" / "verdicts" / f"{name}.yaml", parameters, initial)
+
+
 def model_of(case):
     """The model of a reference case."""
     return load_model(case["model"], case.get("parameters"), case.get("initial"))

@@ -135,6 +135,37 @@ def may_go_negative(model: Model, values: Values) -> list[str]:
     return [name for name in model.compartments if name in found]
 
 
+def present_infected(model: Model, values: Values) -> NDArray[np.bool_]:
+    """[infected compartment, cell]: whether the paths from `initial` can ever fill it.
+
+    A strain that starts at zero, and that nothing present feeds, is never there. So it has no
+    part in the growth rate.
+    """
+    rows = [model.compartments.index(name) for name in model.infected]
+    present = np.array([values[name] > 0 for name in model.infected], bool)
+    present = present.reshape(len(rows), count_cells(values))
+    if present.all():
+        return present
+    # Each cell is tried at a few states and times, in which only what is present is filled.
+    samples = sample_states(model, generic_values(model))
+    tried = {name: column[:, None] for name, column in values.items()}
+    tried |= {name: samples[name][:16] for name in (*model.compartments, TIME.name)}
+    feeds = [abs(model.drift[row]) + sum(map(abs, model.diffusion[row])) for row in rows]
+    for _ in rows:
+        filled = {n: tried[n] * on[:, None] for n, on in zip(model.infected, present, strict=True)}
+        fed = (evaluate(feeds, tried | filled) != 0).any(axis=2)
+        if not (fed & ~present).any():
+            break
+        present |= fed
+    return present
+
+
+def seeded_infected(model: Model, values: Values) -> NDArray[np.bool_]:
+    """The infected compartments that the growth rate is about: those present, or else all."""
+    present = present_infected(model, values)
+    return present | ~present.any(axis=0)
+
+
 def susceptible_of(model: Model) -> dict[str, str]:
     """For each infected compartment, the nearest uninfected one upstream, if there is one."""
     sources = {}
