@@ -90,6 +90,8 @@ def check(study: Study) -> None:
     estimate = epiphase.check_study(study)
     for name, cells in estimate.cells.items():
         print(f"{name}: {cells:,} cell{'s' * (cells > 1)}")
+    for note in estimate.notes:
+        print(f"Note: {note}")
     seconds = estimate.seconds
     time = f"{seconds:.0f} s" if seconds < 7200 else f"{seconds / 3600:,.1f} h"
     print(f"Valid. Estimated time: {time} on one core. Memory: {estimate.megabytes:,.0f} MB a job.")

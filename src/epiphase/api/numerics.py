@@ -25,7 +25,7 @@ from epiphase.study.unit import Unit
 
 def _scenario(model: Model, **options: Any) -> Unit:
     study = validate(StudySection, Document({"models": [model.name], **options}, "options"))
-    return Unit("scenario", study, model, {}, {NOISE.name: np.ones(1)}, [])
+    return Unit("scenario", study, model, {}, {NOISE.name: np.ones(1)})
 
 
 def simulate_model(

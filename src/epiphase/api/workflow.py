@@ -26,6 +26,8 @@ class Estimate:
     """On one core."""
     megabytes: float
     """Of the largest job."""
+    notes: tuple[str, ...] = ()
+    """What was decided in reading the files, such as which columns of a table are text."""
 
 
 def snakefile() -> Path:
@@ -53,7 +55,7 @@ def check_study(study: str | Path) -> Estimate:
     cells = {
         f"{s}/{m}": work.cells for s, works in plan.studies.items() for m, work in works.items()
     }
-    return Estimate(cells, plan.seconds, plan.megabytes)
+    return Estimate(cells, plan.seconds, plan.megabytes, tuple(plan.notes))
 
 
 def run_study(

@@ -10,7 +10,7 @@ from epiphase.files.results import write_dataset, write_parquet, write_tables
 from epiphase.model.core import Columns
 from epiphase.study import adaptive, grid
 from epiphase.study.boundary import find_boundary
-from epiphase.study.dataset import complete, to_dataset, to_frame
+from epiphase.study.dataset import complete, text_columns, to_dataset, to_frame
 from epiphase.study.printed import printed_rows
 from epiphase.study.store import read_chunks, unpacked
 from epiphase.study.summary import agreement, claim_shares
@@ -31,9 +31,7 @@ def aggregate(unit: Unit, task: dict[str, Any], folder: Path) -> None:
     dataset.attrs |= {f"cells_{name}": counts[name] for name in ("agree", "disagree", "undecided")}
     write_dataset(folder / "dataset.nc", dataset)
     axes = grid.grid_columns(unit.axes)
-    axes = {name: axes[name] for name in unit.axes} | (
-        {"label": np.array(unit.labels, object)} if unit.labels else {}
-    )
+    axes = {name: axes[name] for name in unit.axes} | text_columns(dataset)
     frame = to_frame(unit, axes, values, columns)
     if list(unit.axes) != list(unit.shape):  # rows in the dataset's order
         rows = np.arange(unit.count).reshape(*unit.shape.values())

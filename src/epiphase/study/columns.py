@@ -1,6 +1,7 @@
 """The names that results use, which a parameter must not take from them."""
 
 import re
+from collections.abc import Collection
 
 _RESERVED = re.compile(
     r"r0|outcome|failure|paths|dt|cell|cost|least_effort|p_extinct|p_holding|p_negative|tail_rate"
@@ -14,3 +15,11 @@ _RESERVED = re.compile(
 
 def is_reserved(name: str) -> bool:
     return bool(_RESERVED.fullmatch(name))
+
+
+def text_column_name(header: str, taken: Collection[str]) -> str:
+    """A name for a table's column of text, which netCDF accepts and nothing else has."""
+    name = "_".join(re.findall(r"[^\W_]+", header[:60])) or "text"
+    while name in taken or is_reserved(name):
+        name = f"text_{name}"
+    return name

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from epiphase.model.core import NOISE, Columns, Values, count_cells, take
 from epiphase.simulate.statistics import z_score
 from epiphase.study.claims import claim_columns
-from epiphase.study.columns import is_reserved
+from epiphase.study.columns import is_reserved, text_column_name
 from epiphase.study.distribution import describe
 from epiphase.study.outcomes import classify
 from epiphase.study.store import Arrays, joined
@@ -22,6 +22,7 @@ from epiphase.theory.effort import least_effort
 from epiphase.theory.growth import derive
 
 _BATCH = 50_000
+_HEADER = "header"  # the attribute that keeps a text column's header as it was typed
 _FIRST = (
     "r0 growth_rate_theory growth_rate growth_rate_se p_extinct p_extinct_low p_extinct_high "
     "tail_rate mean_infected outcome"
@@ -53,14 +54,17 @@ def to_dataset(unit: Unit, columns: Columns, arrays: Arrays) -> xr.Dataset:
         for name, axis in unit.axes.items()
     }
     if TABLE_AXIS in shape:
-        given = {_column_name(name): x for name, x in unit.changes.items()}
-        given |= {"label": np.array(unit.labels, object)} if unit.labels else {}
-        coordinates |= {name: (TABLE_AXIS, column) for name, column in given.items()}
+        given = [name for name in _input_names(unit) if name in unit.changes]
+        coordinates |= {_column_name(name): (TABLE_AXIS, unit.changes[name]) for name in given}
     if arrays:
         variables |= arrays | (describe(model, arrays) if "final" in arrays else {})
         coordinates["compartment"] = list(model.compartments)
     if "control" in arrays and model.control:
         coordinates["lever"] = list(model.control.levers)
+    for header, texts in unit.texts.items():
+        taken = {*variables, *coordinates, *map(_column_name, _input_names(unit))}
+        column = (TABLE_AXIS, np.array(texts, object), {_HEADER: header})
+        coordinates[text_column_name(header, taken)] = column
     claims = {name: claim.predicts for name, claim in model.claims.items()}
     extra = {"claims": json.dumps(claims), "z_score": z_score(unit.study.confidence)}
     return xr.Dataset(variables, coordinates, unit.attributes() | extra).transpose(*unit.axes, ...)
@@ -70,9 +74,18 @@ def to_frame(
     unit: Unit, axes: Mapping[str, NDArray[Any]], values: Values, columns: Columns
 ) -> pd.DataFrame:
     """A row for each cell: its axes, every parameter, and the columns."""
-    names = [*unit.model.parameters, *([] if "noise" in unit.model.parameters else [NOISE.name])]
-    parameters = {_column_name(name): values[name] for name in names}
+    parameters = {_column_name(name): values[name] for name in _input_names(unit)}
     return pd.DataFrame({**axes, **parameters, **axes, **columns}, copy=False)
+
+
+def text_columns(dataset: xr.Dataset) -> Columns:
+    """The columns of text that came from a table of cells, under their names in the dataset."""
+    return {str(name): x.values for name, x in dataset.coords.items() if _HEADER in x.attrs}
+
+
+def _input_names(unit: Unit) -> list[str]:
+    """The parameters and the noise multiplier. A parameter named `noise` takes its place."""
+    return [*unit.model.parameters, *([] if "noise" in unit.model.parameters else [NOISE.name])]
 
 
 def _column_name(parameter: str) -> str:

@@ -71,6 +71,8 @@ class Plan:
     reads: dict[str, str]
     """Model files and tables -> the hash of their bytes."""
     writes: list[str]
+    notes: list[str]
+    """What was decided in reading the files, for the user to check."""
 
     @property
     def seconds(self) -> float:
@@ -111,6 +113,8 @@ def load_plan(document: Document, folder: Path = FOLDER) -> Plan:
     from epiphase.study.planner import make_plan
 
     plan = make_plan(document, folder)
+    for note in plan.notes:
+        print(f"Note: {note}", file=sys.stderr)
     write_text(path, json.dumps(asdict(plan)))
     return plan
 

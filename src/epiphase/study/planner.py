@@ -83,6 +83,7 @@ class _Planner:
                 str(path.absolute()): bytes_digest(path.read_bytes()) for path in resolver.files
             },
             writes=list(self.files),
+            notes=list(dict.fromkeys(resolver.notes)),
         )
 
     def task(self, content: dict[str, Any], code: str, essence: Any = None) -> str:

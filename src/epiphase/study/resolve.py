@@ -29,6 +29,8 @@ class Resolver:
     document: Document
     files: dict[Path, Model | None] = field(default_factory=dict)
     """All that has been read: models, and tables."""
+    notes: list[str] = field(default_factory=list)
+    """What was decided in reading them, for the user to check."""
 
     def check_names(self, names: list[str]) -> None:
         folded = [name.casefold() for name in (*_TAKEN, *names)]
@@ -41,12 +43,13 @@ class Resolver:
         place: Place = ("studies", name)
         models = self._models(study, place)
         self._check_kind(study, models, place)
-        labels: list[str] = []
+        texts: dict[str, list[str]] = {}
         axes: dict[str, Any]
         if study.cells:
             path = self._folder(*place, "cells") / study.cells
             self.files[path] = None
             columns, labels, blame = grid.table_columns(path, models)
+            texts = {"label": labels} if labels else {}
             axes = {TABLE_AXIS: 1 + np.arange(len(next(iter(columns.values()))))}
         else:
             axes = self._axes(study, models, place)
@@ -61,7 +64,7 @@ class Resolver:
             if "R0" in columns:
                 check_values(model, model.values())  # a bad value would be blamed on R0
             changes = grid.cell_changes(model, columns, study.noise, blame)
-            unit = Unit(name, study, model, axes, changes, labels)
+            unit = Unit(name, study, model, axes, changes, texts)
             try:
                 check_values(model, unit.values())
             except InputError as error:

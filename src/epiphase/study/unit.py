@@ -1,7 +1,7 @@
 """One model in one study, with its cells."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -31,8 +31,8 @@ class Unit:
     """In the user's order. A table has the one axis TABLE_AXIS, and a scenario has none."""
     changes: dict[str, Array]
     """NOISE, and each parameter that differs between cells."""
-    labels: list[str]
-    """Of a table's rows, if it has any."""
+    texts: dict[str, list[str]] = field(default_factory=dict)
+    """A table's columns of text, such as labels and notes, by their headers."""
 
     @property
     def count(self) -> int:
@@ -88,7 +88,7 @@ class Unit:
             "model": self.model.resolved,
             "axes": [(name, axis.tolist()) for name, axis in self.axes.items()],
             "cells": self.cells_file(),
-            "labels": self.labels,
+            "texts": self.texts,
         }
 
     @classmethod
@@ -99,5 +99,5 @@ class Unit:
             model=restore_model(task["model"]),
             axes={name: np.array(axis) for name, axis in task["axes"]},
             changes=read_arrays(folder / task["cells"]),
-            labels=task["labels"],
+            texts=task["texts"],
         )
