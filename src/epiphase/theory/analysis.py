@@ -10,15 +10,17 @@ import sympy as sp
 
 from epiphase.errors import InputError
 from epiphase.files.text import escape_latex
-from epiphase.model.core import Array, Model, evaluate
+from epiphase.model.core import Array, Claim, Columns, Model, evaluate
 from epiphase.model.printing import as_latex, as_text, latex_name
 from epiphase.model.structure import depends_on_time, may_go_negative
 from epiphase.theory import formulas
-from epiphase.theory.claims import judge, moment_orders
+from epiphase.theory.claims import Verdict, judge, moment_orders
 from epiphase.theory.endemic import every_endemic, leading_eigenvalue, stability_under_noise
 from epiphase.theory.free import disease_free
 from epiphase.theory.growth import derive
-from epiphase.theory.periodic import backgrounds
+from epiphase.theory.regime import regimes
+
+_ABOUT_FATE = ("extinction", "exponential_extinction", "moment_decay", "persistence")
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ class Analysis:
         for name, claim in self.claims.items():
             verdict = "holds" if claim["holds"] else "does not hold"
             verdict += ", and is CONTRADICTED" if claim["contradicted"] else ""
+            verdict += f", but {claim['undecided']}" if "undecided" in claim else ""
             if claim["holds"] and claim.get("bound") is not None:
                 verdict += f", with the bound {claim['bound']:.6g}, which only a study can check"
             lines.append(
@@ -121,8 +124,9 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
     derived = derive(model, values, orders)
     r0, rate = _number(derived["r0"]), _number(derived["growth_rate_theory"])
     free = disease_free(model, values)[:, 0] if model.infected else np.array([np.nan])
-    if depends_on_time(model) and model.infected:
-        free = next((states[:, 0, 0] for _, states, _ in backgrounds(model, values)), free * np.nan)
+    if depends_on_time(model) and model.infected and np.isnan(free).any():
+        cycles = regimes(model, values, tuple(model.healthy))
+        free = next((cycle.states[:, 0, 0] for cycle in cycles), free)
     if state := formulas.free_formulas(model, values, free):
         written |= {f"{name}_free": x for name, x in zip(model.compartments, state, strict=True)}
         if r0 is not None:
@@ -136,6 +140,8 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
         contradicted = holds and bool(verdict.true[0] == 0)
         claims[name] = {"holds": holds, "predicts": claim.predicts, "contradicted": contradicted}
         claims[name]["when"] = claim.text
+        if holds and np.isnan(verdict.true[0]) and claim.predicts in _ABOUT_FATE:
+            claims[name]["undecided"] = _why_undecided(model, claim, verdict, derived)
         if claim.bound is not None:
             claims[name]["bound"] = _number(evaluate([claim.bound], verdict.inputs)[0])
     return Analysis(
@@ -154,6 +160,27 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
         claims=claims,
         formulas={name: formula for name, formula in written.items() if formula is not None},
     )
+
+
+def _why_undecided(model: Model, claim: Claim, verdict: Verdict, derived: Columns) -> str:
+    rate, error = derived["growth_rate_theory"][0], derived["growth_rate_theory_error"][0]
+    if np.isnan(rate):
+        return "no λ was derived to check it"
+    if abs(rate) <= error:
+        reason = "it is zero within its error"
+    elif rate < 0 and claim.predicts == "persistence":
+        reason = "it leaves out a strain that `initial` does not hold"
+    elif not any(verdict.inputs[name][0] > 0 for name in model.infected):
+        reason = "`initial` holds no infection"
+    elif not verdict.invasion_decides[0]:
+        reason = "an epidemic may leave the population in another disease-free state"
+    elif claim.predicts == "moment_decay" and np.isnan(
+        derived[f"moment_exponent_{claim.p:g}_theory"][0]
+    ):
+        reason = "that takes the moment exponent, which was not derived"
+    else:
+        reason = "a small infection dies out, while a large one may hold an endemic level"
+    return f"λ does not settle it: {reason}"
 
 
 def _stability(model: Model, state: Array) -> dict[str, bool | None]:

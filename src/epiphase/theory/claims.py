@@ -10,19 +10,43 @@ from numpy.typing import NDArray
 
 from epiphase.model import core
 from epiphase.model.core import Array, Claim, Model, Values, evaluate, take
-from epiphase.theory.endemic import main_endemic, stability_under_noise
+from epiphase.model.structure import seeded_infected
+from epiphase.theory.endemic import has_stable_endemic, main_endemic
+from epiphase.theory.extinction import may_hold_a_level
 from epiphase.theory.free import disease_free
+from epiphase.theory.persistence import invasion_decides
 
-_BATCH = 2_000_000  # numbers in the second-moment matrices of one batch
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
 class Verdict:
-    holds: NDArray[np.bool_]
+    holds: Mask
     true: Array
     """By theory alone: 1 where the prediction is true, 0 where it is false, NaN where unknown."""
     inputs: dict[str, Array]
     """The values of all the symbols in the claim."""
+    invasion_decides: Mask
+    """Where a positive growth rate, derived or measured, means persistence from `initial`."""
+    every_strain_counts: Mask
+    """Where the growth rate is that of the whole model, and not of the strains in `initial` alone.
+
+    Only there does a negative rate, derived or measured, refute persistence.
+    """
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    """What the derived numbers prove, each as a mask over the cells."""
+
+    persists: Mask
+    """The paths from `initial` do not die out."""
+    dies_out: Mask
+    """The paths from `initial` do, exponentially fast."""
+    can_die_out: Mask
+    """Some starts near the disease-free regime do."""
+    invasion_decides: Mask
+    endemic_is_stable: Array
 
 
 def moment_orders(model: Model) -> list[float]:
@@ -32,14 +56,40 @@ def moment_orders(model: Model) -> list[float]:
 def judge(model: Model, values: Values, derived: Mapping[str, NDArray[Any]]) -> dict[str, Verdict]:
     """`derived` holds the columns of `derive`, with the model's `moment_orders`."""
     claims = model.claims.values()
+    if not claims:
+        return {}
+    predictions = {claim.predicts for claim in claims}
     parts = [
         p for claim in claims for p in (claim.when, claim.average, claim.bound) if p is not None
     ]
-    stability = any(claim.predicts == "endemic_stability" for claim in claims)
-    inputs = claim_inputs(model, values, derived, parts, endemic=stability)
-    stable = _stable(model, inputs) if stability else None
+    inputs = claim_inputs(model, values, derived, parts, "endemic_stability" in predictions)
+    rate, error = derived["growth_rate_theory"], derived["growth_rate_theory_error"]
+    decides = invasion_decides(model, values)
+    every_strain = np.asarray(seeded_infected(model, values).all(axis=0))
+
+    dies_out = np.zeros(len(rate), bool)
+    cells = np.flatnonzero(decides & (rate < -error))
+    if len(cells) and predictions & {"extinction", "exponential_extinction", "moment_decay"}:
+        dies_out[cells] = ~may_hold_a_level(model, take(values, cells))
+    stable = np.full(len(rate), np.nan)
+    if "endemic_stability" in predictions:
+        main = np.array([inputs[core.endemic_symbol(name).name] for name in model.compartments])
+        stable = has_stable_endemic(model, values, main, derived["r0"])
+    evidence = _Evidence(
+        persists=decides & (rate > error),
+        dies_out=dies_out,
+        can_die_out=every_strain & (rate < -error),
+        invasion_decides=decides,
+        endemic_is_stable=stable,
+    )
     return {
-        name: Verdict(condition(claim.when, inputs) == 1, _truth(claim, derived, stable), inputs)
+        name: Verdict(
+            holds=condition(claim.when, inputs) == 1,
+            true=_truth(claim, derived, evidence),
+            inputs=inputs,
+            invasion_decides=decides,
+            every_strain_counts=every_strain,
+        )
         for name, claim in model.claims.items()
     }
 
@@ -80,26 +130,22 @@ def condition(when: sp.Basic, inputs: Values) -> Array:
     return np.min(parts, axis=0) if isinstance(when, sp.And) else np.max(parts, axis=0)
 
 
-def _stable(model: Model, inputs: Values) -> Array:
-    state = np.array([inputs[core.endemic_symbol(name).name] for name in model.compartments])
-    batch = max(1, _BATCH // len(state) ** 4)
-    batches = (slice(first, first + batch) for first in range(0, state.shape[1], batch))
-    return np.hstack([stability_under_noise(model, take(inputs, s), state[:, s]) for s in batches])
-
-
-def _truth(claim: Claim, derived: Mapping[str, NDArray[Any]], stable: Array | None) -> Array:
-    rate, error = derived["growth_rate_theory"], derived["growth_rate_theory_error"]
-    dies, grows = rate < -error, rate > error
-    if claim.predicts == "endemic_stability" and stable is not None:
-        return stable
-    if claim.predicts == "moment_decay":
-        exponent = derived[f"moment_exponent_{claim.p:g}_theory"]
-        true, false = exponent < 0, (exponent >= 0) | grows
-    else:
-        nowhere = np.zeros(len(rate), bool)
-        true, false = {
-            "extinction": (dies, grows),
-            "exponential_extinction": (dies, grows | (rate == 0)),
-            "persistence": (grows, dies),
-        }.get(claim.predicts, (nowhere, nowhere))
+def _truth(claim: Claim, derived: Mapping[str, NDArray[Any]], evidence: _Evidence) -> Array:
+    decides = evidence.invasion_decides
+    match claim.predicts:
+        case "endemic_stability":
+            return evidence.endemic_is_stable
+        case "extinction":
+            true, false = evidence.dies_out, evidence.persists
+        case "exponential_extinction":
+            critical = decides & (derived["growth_rate_theory"] == 0)
+            true, false = evidence.dies_out, evidence.persists | critical
+        case "moment_decay":
+            exponent = derived[f"moment_exponent_{claim.p:g}_theory"]
+            true = evidence.dies_out & (exponent < 0)
+            false = evidence.persists | (decides & (exponent >= 0))
+        case "persistence":
+            true, false = evidence.persists, evidence.can_die_out
+        case _:
+            return np.full(len(decides), np.nan)
     return np.where(true, 1.0, np.where(false, 0.0, np.nan))

@@ -24,7 +24,10 @@ def two_compartments(drift: Array, noise: Array) -> tuple[Array, Array]:
         found[:, some] = _by_log_ratio(drift[some], np.einsum("cwii->cwi", noise[some]))
     for cell in np.flatnonzero(~positive):
         fine, coarse = (_on_circle(drift[cell], noise[cell], count) for count in (16000, 8000))
-        found[:, cell] = fine, 2 * abs(fine - coarse)
+        # If A and every B share an eigenvector, that direction has a stationary law of its own,
+        # which may give the lower exponent. By Liouville's formula the two have a known sum.
+        both = np.trace(drift[cell]) - np.einsum("wij,wji->", noise[cell], noise[cell]) / 2
+        found[:, cell] = np.maximum(fine, both - fine), 2 * abs(fine - coarse)
     return found[0], found[1]
 
 

@@ -10,9 +10,11 @@ from epiphase.model.core import Array, Model, Values, count_cells, distinct, eva
 from epiphase.model.relaxation import at_state
 from epiphase.model.structure import depends_on_time
 from epiphase.theory.free import disease_free
+from epiphase.theory.hosts import inputs_of
 from epiphase.theory.roots import Conserved, find_conserved, jacobian, newton, rightmost
 
 _BATCH = 200_000  # numbers in the Jacobians of one batch
+_ROUNDING = 1e-12  # of an eigenvalue, relative to the largest entry of its matrix
 
 
 def endemic_states(model: Model, values: Values, starts: int = 48) -> Array:
@@ -59,7 +61,7 @@ def every_endemic(model: Model, values: Values) -> Array:
 
 def main_endemic(model: Model, values: Values) -> Array:
     """[compartment, cell]: the endemic state with the most infected, or NaN."""
-    values, place = distinct(values, [*model.parameters, *model.compartments])
+    values, place = distinct(values, inputs_of(model, model.drift))
     roots = endemic_states(model, values, 12)
     infected = roots[np.isin(model.compartments, model.infected)].sum(axis=0)
     best = np.nan_to_num(infected, nan=-1).argmax(axis=1)
@@ -75,36 +77,68 @@ def _linearised(model: Model, values: Values, state: Array) -> tuple[Array, Cons
 
 def leading_eigenvalue(model: Model, values: Values, state: Array) -> Array:
     """Without noise, and at fixed conserved totals. The state is stable if this is negative."""
-    return rightmost(_linearised(model, values, state)[0])
+    slope = _linearised(model, values, state)[0]
+    leading = rightmost(slope)
+    return np.where(np.abs(leading) <= _ROUNDING * np.abs(slope).max(axis=(1, 2)), 0.0, leading)
 
 
 @np.errstate(all="ignore")
 def stability_under_noise(model: Model, values: Values, state: Array) -> Array:
     """1 if the state is an equilibrium of the noisy equation and surely stable, 0 if surely not.
 
-    Stable: the linearised equation is so in mean square. Not: the state is missing, the noise
-    does not vanish there, or the linearised equation expands volume, or repels without noise.
-    NaN between the two.
+    Stable: the linearised equation is so in mean square. Not: the noise does not vanish there, or
+    the linearised equation expands volume (its Lyapunov exponents sum to tr A - sum of tr B^2 / 2),
+    or it has no noise and repels. NaN between the two, and where the state is NaN.
     """
     slope, conserved = _linearised(model, values, state)
     here, count = at_state(model, values, state), len(state)
-    eye, weight = np.eye(count), conserved.weight
+    eye, rounding = np.eye(count), _ROUNDING * np.abs(slope).max(axis=(1, 2))
 
     def kron(a: Array, b: Array) -> Array:
         product = a[..., :, None, :, None] * b[..., None, :, None, :]
         return product.reshape(-1, count**2, count**2)
 
-    square, volume = kron(slope, eye) + kron(eye, slope), np.einsum("cii->c", slope)
-    shaken, quiet = np.zeros(len(slope), bool), np.ones(len(slope), bool)
+    second_moment, volume = kron(slope, eye) + kron(eye, slope), np.einsum("cii->c", slope)
+    displaced, noise_free = np.zeros(len(slope), bool), np.ones(len(slope), bool)
+    keeps_totals = np.ones(len(slope), bool)
     for column in zip(*model.diffusion, strict=True):
         gradient = jacobian(model, column, here, range(count))
         size = (np.abs(gradient) * state.T[:, None, :]).sum(axis=2)
-        shaken |= (1e-7 * size < np.abs(evaluate(column, here)).T).any(axis=1)
-        gradient = weight[:, :, None] * gradient / weight[:, None, :]
-        square += kron(gradient, gradient)
+        displaced |= (1e-7 * size < np.abs(evaluate(column, here)).T).any(axis=1)
+        gradient = conserved.rescale(gradient)
+        second_moment += kron(gradient, gradient)
         volume = volume - np.einsum("cij,cji->c", gradient, gradient) / 2
-        quiet &= (gradient == 0).all(axis=(1, 2))
-    missing = np.isnan(state).any(axis=0)
-    unstable = missing | shaken | (volume > 0) | (quiet & (rightmost(slope) > 0))
-    square[unstable] = np.nan
-    return np.where(unstable, 0.0, np.where(rightmost(square) < 0, 1.0, np.nan))
+        noise_free &= (gradient == 0).all(axis=(1, 2))
+        leak = np.abs(conserved.projector @ gradient).max(axis=(1, 2))
+        keeps_totals &= leak <= 1e-9 * np.abs(gradient).max(axis=(1, 2))
+    unstable = displaced | (volume > rounding) | (noise_free & (rightmost(slope) > rounding))
+    second_moment[unstable] = np.nan
+    stable = keeps_totals & (rightmost(second_moment) < -rounding)
+    return np.where(unstable, 0.0, np.where(stable, 1.0, np.nan))
+
+
+def has_stable_endemic(model: Model, values: Values, main: Array, r0: Array) -> Array:
+    """The truth of `endemic_stability`: 1, 0 or NaN. `main` is the result of `main_endemic`.
+
+    It is true if that state is stable under noise, and false only if every state found surely is
+    not. Finding none counts only where R0 <= 1: above that, the search is more likely at fault.
+    """
+    truth = _in_batches(model, values, main)
+    doubted = np.flatnonzero((truth == 0) | (np.isnan(main).any(axis=0) & (r0 <= 1)))
+    if len(doubted) and not depends_on_time(model):
+        some, place = distinct(take(values, doubted), inputs_of(model, model.drift))
+        roots = endemic_states(model, some)[:, place]
+        same = np.isclose(roots, main[:, doubted, None], rtol=1e-6, atol=0).all(axis=0)
+        cell, start = np.nonzero(np.isfinite(roots).all(axis=0) & ~same)
+        others = _in_batches(model, take(values, doubted[cell]), roots[:, cell, start])
+        truth[doubted] = 0.0
+        truth[doubted[cell[others != 0]]] = np.nan
+    return truth
+
+
+def _in_batches(model: Model, values: Values, state: Array) -> Array:
+    batch, truth = max(1, 10 * _BATCH // len(state) ** 4), np.empty(state.shape[1])
+    for first in range(0, len(truth), batch):
+        some = slice(first, first + batch)
+        truth[some] = stability_under_noise(model, take(values, some), state[:, some])
+    return truth

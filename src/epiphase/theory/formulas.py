@@ -10,7 +10,7 @@ from epiphase.model.core import NOISE, TIME, Array, Model, Values, evaluate, sym
 from epiphase.model.expression import parse_expression
 from epiphase.model.structure import cleared_start
 from epiphase.model.timelimit import within_limit
-from epiphase.theory.free import without_infection
+from epiphase.theory.hosts import without_infection
 
 T = TypeVar("T")
 

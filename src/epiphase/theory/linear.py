@@ -30,7 +30,8 @@ class Linearised:
     def blocks(self) -> Iterator[tuple[Index, list[Index]]]:
         """Cells that are coupled alike, and their groups of compartments that feed each other.
 
-        The system is triangular in these groups, so each exponent is that of one of them.
+        Noise counts as a link, like drift. So A and every B are block triangular in these groups,
+        and each exponent of the norm |x| is that of one of them, whatever the signs.
         """
         size = self.drift.shape[-1]
         linked = (self.drift != 0).any(axis=1) | (self.noise != 0).any(axis=(1, 2))

@@ -10,16 +10,18 @@ import numpy as np
 
 from epiphase.model.core import Array, Index, Model, Values, count_cells, distinct, take
 from epiphase.model.structure import by_case, has_linear_limit
+from epiphase.theory.floquet import floquet
 from epiphase.theory.linear import Linearised, linearise
-from epiphase.theory.periodic import backgrounds, floquet
+from epiphase.theory.regime import regimes
 from epiphase.theory.roots import rightmost
 
 
 def reproduction_number(model: Model, values: Values) -> Array:
     def one_case(case: Model, cells: Values) -> dict[str, Array]:
         r0 = np.full(count_cells(cells), np.nan)
-        for some, states, times in backgrounds(case, cells) if has_linear_limit(case) else ():
-            r0[some] = _r0(linearise(case, take(cells, some), states, times), times[:, -1])
+        for regime in regimes(case, cells) if has_linear_limit(case) else ():
+            system = linearise(case, take(cells, regime.cells), regime.states, regime.times)
+            r0[regime.cells] = _r0(system, regime.period)
         return {"r0": np.where(np.abs(r0 - 1) < 1e-13, 1.0, r0)}
 
     values, place = distinct(values, [*model.parameters, *model.compartments])
@@ -31,10 +33,18 @@ def _r0(system: Linearised, period: Array) -> Array:
     moves = system.drift - system.infections
     nodes = slice(0, max(1, moves.shape[1] - 1))
     f, v = system.infections[:, nodes].mean(axis=1), -moves[:, nodes].mean(axis=1)
-    ends = rightmost(-v) < 0  # else an infection can last for ever, and R0 is undefined
+    periodic, size = moves.shape[1] > 1, moves.shape[-1]
+    # The theorem needs F >= 0, transfers between compartments >= 0, and infections that end.
+    # One compartment depends on the means of its coefficients alone.
+    gains = system.infections if size > 1 else f[:, None]
+    rounding = 1e-12 * np.abs(moves).max(axis=(1, 2, 3), keepdims=True)
+    signed = ((gains >= -rounding) & (moves * (1 - np.eye(size)) >= -rounding)).all(axis=(1, 2, 3))
+    valid = signed & (rightmost(-v) < 0)
+    if periodic and size > 1:
+        valid &= floquet(moves, period)[0] < 0
     r0 = np.full(len(f), np.nan)
-    r0[ends] = rightmost(np.linalg.solve(v[ends], f[ends]))
-    if moves.shape[1] == 1 or moves.shape[-1] == 1:
+    r0[valid] = rightmost(np.linalg.solve(v[valid], f[valid]))
+    if not periodic or size == 1:
         return r0
 
     def exponent(log: Array, cells: Index) -> Array:

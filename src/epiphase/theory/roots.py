@@ -9,6 +9,7 @@ import sympy as sp
 
 from epiphase.model.core import Array, Index, Model, Values, evaluate, take
 from epiphase.model.relaxation import at_state, solve_each
+from epiphase.model.structure import depends_on_time
 
 _ITERATIONS = 80
 
@@ -24,23 +25,46 @@ class Conserved:
     def take(self, cells: Index) -> "Conserved":
         return Conserved(self.weight[cells], self.projector[cells])
 
+    @property
+    def count(self) -> Index:
+        """[cell]: how many independent totals are conserved."""
+        return np.rint(np.einsum("cii->c", self.projector)).astype(np.intp)
+
+    def rescale(self, matrix: Array) -> Array:
+        """A matrix[cell] that acts on the state, in those coordinates."""
+        return self.weight[:, :, None] * matrix / self.weight[:, None, :]
+
     def damp(self, jacobian: Array) -> Array:
         """The Jacobian in those coordinates, with a conserved total's 0 moved to the left."""
-        scaled = self.weight[:, :, None] * jacobian / self.weight[:, None, :]
-        return scaled - np.abs(scaled).max(axis=(1, 2), keepdims=True) * self.projector
+        scaled = self.rescale(jacobian)
+        fastest = np.abs(scaled).max(axis=(1, 2), keepdims=True)
+        return scaled - np.where(fastest == 0, 1.0, fastest) * self.projector
 
 
 @np.errstate(all="ignore")
-def find_conserved(model: Model, values: Values, size: Array, moving: Sequence[int]) -> Conserved:
-    """From the drift at scattered states, in which only the `moving` compartments are filled."""
-    shares = np.zeros((len(model.compartments), 1, len(moving) + 4))
-    shares[moving] = np.random.default_rng(0).uniform(0.05, 1, shares[moving].shape) / len(moving)
+def find_conserved(
+    model: Model, values: Values, size: Array, moving: Sequence[int], with_noise: bool = False
+) -> Conserved:
+    """The totals w . x with w . drift = 0 everywhere; `with_noise`, that no noise moves either.
+
+    They are the left null space of the drift at scattered states and times, in which only the
+    `moving` compartments are filled.
+    """
+    moving, random = list(moving), np.random.default_rng(0)
+    samples = len(moving) + (64 if depends_on_time(model) else 4)
+    shares = np.zeros((len(model.compartments), 1, samples))
+    shares[moving] = random.uniform(0.05, 1, shares[moving].shape) / len(moving)
+    times = np.append(0, 10 ** random.uniform(-2, 4, samples - 1))
     spread = {name: column[:, None] for name, column in values.items()}
-    states = at_state(model, spread, shares * size[:, None])
-    drift = np.nan_to_num(evaluate([model.drift[i] for i in moving], states)).transpose(1, 0, 2)
-    largest = np.abs(drift).max(axis=2)
+    states = at_state(model, spread, shares * size[:, None], times)
+    fields = [model.drift, *(zip(*model.diffusion, strict=True) if with_noise else ())]
+    changes = np.concatenate(
+        [evaluate([field[i] for i in moving], states) for field in fields], axis=2
+    )
+    changes = np.nan_to_num(changes).transpose(1, 0, 2)
+    largest = np.abs(changes).max(axis=2)
     weight = 1 / np.where(largest > 0, largest, size[:, None])
-    vectors, singular, _ = np.linalg.svd(drift * weight[..., None], full_matrices=False)
+    vectors, singular, _ = np.linalg.svd(changes * weight[..., None], full_matrices=False)
     still = vectors * (singular < 1e-12)[:, None, :]
     return Conserved(weight, still @ still.transpose(0, 2, 1))
 
@@ -64,17 +88,19 @@ def newton(
     totals: Array,
     moving: Sequence[int],
     conserved: Conserved,
+    time: Array | float = 0.0,
 ) -> Array:
     """The root near `guess` that has the conserved totals of the state `totals`; else NaN.
 
     Infected equations are divided by the infected total, which removes the disease-free root.
     """
+    moving = list(moving)
     infected = np.isin(model.compartments, model.infected)[moving]
     drift = [model.drift[index] for index in moving]
     state, roots = guess.copy(), np.full_like(guess, np.nan)
-    active = np.arange(guess.shape[1])
+    active, times = np.arange(guess.shape[1]), np.broadcast_to(time, guess.shape[1])
     for _ in range(_ITERATIONS):
-        here = at_state(model, take(values, active), state[:, active])
+        here = at_state(model, take(values, active), state[:, active], times[active])
         x, own = state[:, active][moving].T, conserved.take(active)
         change, slope = evaluate(drift, here).T, jacobian(model, drift, here, moving)
         if infected.any():

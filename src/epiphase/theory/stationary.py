@@ -28,6 +28,27 @@ def average(z: Array, drift: Array, diffusivity: Array, quantity: Array) -> tupl
     return np.where(np.isfinite(error), mean, np.nan), error
 
 
+@np.errstate(all="ignore")
+def is_single_well(z: Array, drift: Array, diffusivity: Array) -> bool:
+    """For one cell: whether the density falls towards both ends, and has no deep valley.
+
+    If it does not fall, paths drift to that end or are absorbed there, however high the barrier
+    on the way. Across a valley of depth e^-20 no path of any practical length mixes.
+    """
+    ratio = drift / diffusivity
+    rises = np.diff(z) * (ratio[1:] + ratio[:-1]) / 2 - np.diff(np.log(diffusivity))
+    middle = len(z) // 2
+    for outward in (rises[middle:], -rises[middle - 1 :: -1]):
+        outward = outward[np.isfinite(outward)]
+        if not len(outward) or outward[-1] > -1e-6:
+            return False
+        climbs = np.flatnonzero(outward > 0)
+        log_density = np.cumsum(outward[: climbs[-1] + 1 if len(climbs) else 1])
+        if (log_density - np.maximum.accumulate(log_density)).min() < -20:
+            return False
+    return True
+
+
 def _trapezoid(z: Array, drift: Array, diffusivity: Array, quantity: Array) -> tuple[Array, Array]:
     middle, step = z.shape[1] // 2, np.diff(z, axis=1)
     ratio = drift / diffusivity
@@ -36,13 +57,13 @@ def _trapezoid(z: Array, drift: Array, diffusivity: Array, quantity: Array) -> t
     right = np.cumsum(pieces[:, middle:], axis=1)
     potential = np.hstack([left, np.zeros((len(z), 1)), right])
     # Past a barrier this high nothing returns, whatever rounding makes of the terms out there.
-    walled = np.hstack(
+    cut_off = np.hstack(
         [
             np.logical_or.accumulate(potential[:, middle::-1] < -2000, axis=1)[:, :0:-1],
             np.logical_or.accumulate(potential[:, middle:] < -2000, axis=1),
         ]
     )
-    log = np.where(walled, -np.inf, potential - np.log(diffusivity))
+    log = np.where(cut_off, -np.inf, potential - np.log(diffusivity))
     density = np.exp(log - log.max(axis=1, keepdims=True))
     weight = density * np.gradient(z, axis=1)
     quantity = np.where(density > 0, quantity, 0.0)

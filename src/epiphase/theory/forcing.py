@@ -1,0 +1,70 @@
+"""How many equally spaced times it takes to resolve the coefficients over one period."""
+
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from epiphase.model.core import TIME, Array, Index, Model, Values, distinct, evaluate, take
+from epiphase.theory.hosts import terms_of
+
+FEWEST, MOST = 2**10, 2**17
+_PER_WAVE = 64
+
+
+@lru_cache(maxsize=64)
+def forcing_terms(model: Model) -> tuple[sp.Expr, ...]:
+    """The functions and powers that depend on t and on no compartment, nested ones included."""
+    parts = {
+        part
+        for term in terms_of(model, range(len(model.state)))
+        for part in term.atoms(sp.Function, sp.Pow, sp.Max, sp.Min)
+    }
+    return tuple(sorted((p for p in parts if p.has(TIME) and not p.has(*model.state)), key=str))
+
+
+@np.errstate(all="ignore")
+def intervals_needed(model: Model, values: Values, period: Array) -> Array:
+    """[cell]: a power of two, or inf where even `MOST` intervals could miss a pulse."""
+    parts = forcing_terms(model)
+    waves = [part for part in parts if isinstance(part, sp.sin | sp.cos)]
+    speeds = [wave.args[0].diff(TIME) for wave in waves]
+    speeds = [speed for speed in speeds if not speed.has(TIME)]
+    harmonic = np.abs(evaluate(speeds, values)).max(axis=0) * period / (2 * np.pi)
+    needed = 2 ** np.ceil(np.log2(np.maximum(_PER_WAVE * harmonic, FEWEST)))
+    if len(speeds) < len(parts):  # not just sines and cosines
+        names = {str(item) for part in parts for item in part.free_symbols} - {TIME.name}
+        some, place = distinct({**values, "_period": period}, [*sorted(names), "_period"])
+        cells: Index = np.arange(len(some["_period"]))
+        each = [_resolving(parts, take(some, cells[i : i + 1])) for i in cells]
+        needed = np.maximum(needed, np.array(each)[place])
+    return np.where(needed <= MOST, needed, np.inf)
+
+
+def _resolving(parts: tuple[sp.Expr, ...], values: Values) -> float:
+    """The fewest intervals between whose ends no term moves by a tenth of its range."""
+    at = {**values, TIME.name: values["_period"] * np.linspace(0, 1, MOST + 1)}
+    if any(_may_hide_a_pulse(part, at) for part in parts):
+        return np.inf
+    samples = evaluate(parts, at)
+    samples = samples[np.isfinite(samples).all(axis=1)]  # 1/(1 + exp(x)) survives an overflow
+    span = np.ptp(samples, axis=1)
+    travelled = np.cumsum(np.abs(np.diff(samples, axis=1, prepend=samples[:, :1])), axis=1)
+    intervals = FEWEST
+    while intervals <= MOST:
+        if (np.diff(travelled[:, :: MOST // intervals], axis=1).max(axis=1) <= span / 10).all():
+            return intervals
+        intervals *= 2
+    return np.inf
+
+
+def _may_hide_a_pulse(part: sp.Expr, at: Values) -> bool:
+    """exp(u) and tanh(u) can be flat at every sample and still spike between two of them.
+
+    The smooth u gives that away: it jumps between samples where it comes close to zero.
+    """
+    if not isinstance(part, sp.exp | sp.tanh):
+        return False
+    u = evaluate([part.args[0]], at)[0]
+    jump = np.abs(np.diff(u))
+    return bool(((jump > 1) & (np.abs(u[1:]) < 2 * jump)).any())

@@ -1,0 +1,80 @@
+"""The equation of the uninfected compartments, the hosts, when there is no infection."""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+
+import sympy as sp
+
+from epiphase.model.core import TIME, Model
+
+
+def without_infection(model: Model, term: sp.Expr) -> sp.Expr:
+    """The term with every infected compartment at zero.
+
+    Fractional exponents become floats first: to put 12^0.123456789 in its exact form, sympy
+    would work out an integer of a hundred million digits.
+    """
+    term = sp.S(term)
+    inexact = {
+        power: sp.Pow(power.base, sp.Float(power.exp, 17))
+        for power in term.atoms(sp.Pow)
+        if power.exp.is_Rational and power.exp.q > 12
+    }
+    for _ in inexact:  # a replacement does not look inside what it has just replaced
+        term = term.xreplace(inexact)
+    return term.xreplace({x: sp.S.Zero for x in model.state if x.name in model.infected})
+
+
+def terms_of(model: Model, compartments: Iterable[int]) -> list[sp.Expr]:
+    """The drift and every noise coefficient of these compartments."""
+    return [sp.S(term) for i in compartments for term in (model.drift[i], *model.diffusion[i])]
+
+
+def infected_rows(model: Model) -> list[int]:
+    return [model.compartments.index(name) for name in model.infected]
+
+
+@lru_cache(maxsize=64)
+def relevant_hosts(model: Model) -> tuple[int, ...]:
+    """The uninfected compartments that can affect a small infection, directly or through others.
+
+    Without infection they obey an equation of their own. The rest, such as the recovered of an
+    SIR model or a count of deaths, have no bearing on the growth rate.
+    """
+    found: set[int] = set()
+    terms = terms_of(model, infected_rows(model))
+    while new := {i for i in model.healthy if any(t.has(model.state[i]) for t in terms)} - found:
+        found |= new
+        terms = [_dependence(model, term) for term in terms_of(model, new)]
+    return tuple(sorted(found))
+
+
+def _dependence(model: Model, term: sp.Expr) -> sp.Expr:
+    """What a term depends on without infection; all that it names, if it is then 0/0."""
+    cleared = without_infection(model, term)
+    return term if cleared.has(sp.nan, sp.zoo) else cleared
+
+
+@lru_cache(maxsize=64)
+def host_drift(model: Model, hosts: tuple[int, ...]) -> tuple[sp.Expr, ...]:
+    """For reading off what the drift depends on, and not for numbers."""
+    return tuple(_dependence(model, model.drift[index]) for index in hosts)
+
+
+@lru_cache(maxsize=64)
+def has_affine_drift(model: Model, hosts: tuple[int, ...]) -> bool:
+    """Whether the drift is A x + b. Then a stable state is the only one, and attracts all."""
+    return not any(
+        term.diff(x).has(*model.state) for term in host_drift(model, hosts) for x in model.state
+    )
+
+
+def is_forced(model: Model, hosts: tuple[int, ...]) -> bool:
+    """Whether t enters the drift of these hosts even when there is no infection."""
+    return any(term.has(TIME) for term in host_drift(model, hosts))
+
+
+def inputs_of(model: Model, terms: Sequence[sp.Expr]) -> list[str]:
+    """The values that a solution depends on: the start, and the parameters in these terms."""
+    used = {str(item) for term in terms for item in term.free_symbols}
+    return [*model.compartments, *sorted(used - {TIME.name, *model.compartments})]

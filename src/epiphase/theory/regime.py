@@ -1,0 +1,107 @@
+"""The noise-free, disease-free regime about which a small infection is linearised."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiphase.model import structure
+from epiphase.model.core import Array, Index, Model, Values, count_cells, distinct, evaluate, take
+from epiphase.model.relaxation import slopes
+from epiphase.theory import forcing
+from epiphase.theory.free import host_equilibrium
+from epiphase.theory.hosts import host_drift, inputs_of, is_forced, relevant_hosts
+from epiphase.theory.orbit import periodic_orbit
+
+_BATCH = 1_000_000  # numbers in the matrices of one batch
+
+
+@dataclass(frozen=True)
+class Regime:
+    """An equilibrium, with one node; or 2^n + 1 nodes over one period, both ends included."""
+
+    cells: Index
+    states: Array
+    """[compartment, cell, node]"""
+    times: Array
+    """[cell, node]"""
+    attracts: NDArray[np.bool_]
+    """[cell]: false where it is only neutrally stable."""
+
+    @property
+    def periodic(self) -> bool:
+        return self.times.shape[1] > 1
+
+    @property
+    def period(self) -> Array:
+        return self.times[:, -1]
+
+    def take(self, some: Index) -> "Regime":
+        parts = self.cells[some], self.states[:, some], self.times[some], self.attracts[some]
+        return Regime(*parts)
+
+
+def regimes(model: Model, values: Values, hosts: tuple[int, ...] | None = None) -> Iterator[Regime]:
+    """Batches of cells; those with no such regime are left out.
+
+    Only the `hosts` are moved from their start: by default, those that affect a small infection.
+    """
+    hosts = relevant_hosts(model) if hosts is None else hosts
+    if structure.depends_on_time(model):
+        yield from _periodic_regimes(model, values, hosts)
+        return
+    rest = host_equilibrium(model, values, hosts)
+    cells = np.flatnonzero(np.isfinite(rest.state).all(axis=0))
+    if len(cells):
+        times = np.zeros((len(cells), 1))
+        yield Regime(cells, rest.state[:, cells, None], times, rest.attracts[cells])
+
+
+def _periodic_regimes(model: Model, values: Values, hosts: tuple[int, ...]) -> Iterator[Regime]:
+    period, forced = structure.period(model, values), is_forced(model, hosts)
+    if not np.isfinite(period).any():
+        return
+    if forced:
+        start = evaluate(structure.cleared_start(model), values)
+        attracts = np.ones(count_cells(values), bool)
+    else:
+        rest = host_equilibrium(model, values, hosts)
+        start, attracts = rest.state, rest.attracts
+    cells = np.flatnonzero(np.isfinite(start).all(axis=0) & np.isfinite(period))
+    if not len(cells):
+        return
+    intervals = _intervals(model, take(values, cells), start[:, cells], period[cells])
+    for count in np.unique(intervals[np.isfinite(intervals)]).astype(int):
+        alike = cells[intervals == count]
+        batch = max(1, _BATCH // (count * len(model.infected) ** 2 * (2 + len(model.wieners))))
+        for first in range(0, len(alike), batch):
+            some = alike[first : first + batch]
+            times = period[some, None] * np.linspace(0, 1, count + 1)
+            if forced:
+                states = _orbits(model, take(values, some), hosts, times)
+            else:
+                states = np.repeat(start[:, some, None], count + 1, axis=2)
+            found = np.flatnonzero(np.isfinite(states).all(axis=(0, 2)))
+            if len(found):
+                yield Regime(some, states, times, attracts[some]).take(found)
+
+
+def _intervals(model: Model, values: Values, state: Array, period: Array) -> Array:
+    """Enough to resolve the forcing, and 32 for each of the equation's fastest time scales."""
+    fastest = np.zeros(len(period))
+    for phase in (0, 0.27, 0.5, 0.77):
+        slope = slopes(model, values, state, range(len(state)), phase * period)
+        fastest = np.maximum(fastest, np.abs(np.linalg.eigvals(slope)).max(axis=1))
+    for_speed = np.clip(32 * fastest * period, forcing.FEWEST, forcing.MOST)
+    for_forcing = forcing.intervals_needed(model, values, period)
+    return np.maximum(2 ** np.ceil(np.log2(for_speed)), for_forcing)
+
+
+def _orbits(model: Model, values: Values, hosts: tuple[int, ...], times: Array) -> Array:
+    """Cells that differ only in the infection's parameters share one orbit."""
+    names = [*inputs_of(model, host_drift(model, hosts)), "_period"]
+    values, place = distinct({**values, "_period": times[:, -1]}, names)
+    start = evaluate(structure.cleared_start(model), values)
+    times = values["_period"][:, None] * np.linspace(0, 1, times.shape[1])
+    return periodic_orbit(model, values, start, hosts, times)[:, place]
