@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 ONE_CORE = ("throughput", "answer", "adaptive", "control")
-TWO_CORES = ("cores", "overheads", "scale", "million")
+TWO_CORES = ("cores", "overheads", "scale", "million", "coverage", "audit")
 
 
 def main(names: list[str]) -> None:
