@@ -22,8 +22,8 @@ def quoted(text: object, width: int = 80) -> str:
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them all."""
-    spelled = {_spell(option): option for option in known}
-    close = difflib.get_close_matches(_spell(name[:100]), spelled, n=1)
+    spelled = {spelled_out(option): option for option in known}
+    close = difflib.get_close_matches(spelled_out(name[:100]), spelled, n=1)
     close = [key for key in spelled if key.casefold() == name.casefold()] or close
     if close:
         return f"Did you mean {quoted(spelled[close[0]])}?"
@@ -32,10 +32,10 @@ def suggest(name: str, known: Iterable[str]) -> str:
     return f"Use one of: {', '.join(list(spelled.values())[:30])}."
 
 
-def _spell(name: str) -> str:
+def spelled_out(name: str) -> str:
     """Write Greek letters out, so that β is near beta."""
     return "".join(
-        unicodedata.name(c).split()[-1].lower()
+        unicodedata.name(c).split()[-1].lower().replace("lamda", "lambda")
         if unicodedata.name(c, "").startswith("GREEK")
         else c
         for c in name

@@ -1,11 +1,14 @@
 """Pontryagin's conditions, derived symbolically, with H = cost + costate . drift."""
 
+import re
 from dataclasses import dataclass
 from functools import lru_cache
 
 import sympy as sp
 
+from epiphase.errors import spelled_out
 from epiphase.model.core import Control, Model, symbol
+from epiphase.model.functions import substitute
 from epiphase.model.printing import as_latex, as_text, latex_name
 
 
@@ -22,31 +25,68 @@ class ControlEquations:
     """Lever -> its optimal value, where H is quadratic in it and couples it to no other lever."""
 
     def to_text(self) -> str:
-        lines = [f"H = {as_text(self.hamiltonian)}"]
+        own = self._notation()
+
+        def text(formula: sp.Expr) -> str:
+            return as_text(substitute(formula, own.costates))
+
+        lines = [f"{own.hamiltonian} = {text(self.hamiltonian)}"]
         for name, slope in self.adjoint.items():
-            ending = f"lambda_{name}(T) = {as_text(self.terminal[name])}"
-            lines.append(f"lambda_{name}' = {as_text(slope)},  {ending}")
+            left = text(costate(name))
+            ending = f"{left}({own.horizon}) = {text(self.terminal[name])}"
+            lines.append(f"{left}' = {text(slope)},  {ending}")
         for name, slope in self.switching.items():
-            rule = f"is at its lower bound where dH/d{name} > 0, at its upper where dH/d{name} < 0"
-            lines.append(f"dH/d{name} = {as_text(slope)}")
+            left = f"d{own.hamiltonian}/d{name}"
+            rule = f"is at its lower bound where {left} > 0, at its upper where {left} < 0"
+            lines.append(f"{left} = {text(slope)}")
             lines.append(
-                f"{name} = {as_text(self.law[name])}" if name in self.law else f"{name} {rule}"
+                f"{name} = {text(self.law[name])}" if name in self.law else f"{name} {rule}"
             )
         return "\n".join(lines)
 
     def to_latex(self) -> str:
-        lines = [f"H &= {as_latex(self.hamiltonian)}"]
+        own = self._notation()
+        among = {*self._names(), own.hamiltonian, own.horizon}
+        hamiltonian, horizon = latex_name(own.hamiltonian, among), latex_name(own.horizon, among)
+
+        def latex(formula: sp.Expr) -> str:
+            return as_latex(substitute(formula, own.costates), among)
+
+        lines = [f"{hamiltonian} &= {latex(self.hamiltonian)}"]
         for name, slope in self.adjoint.items():
-            own = latex_name(costate(name).name)
-            lines.append(
-                rf"{own}' &= {as_latex(slope)}, \quad {own}(T) = {as_latex(self.terminal[name])}"
-            )
+            left = latex(costate(name))
+            ending = f"{left}({horizon}) = {latex(self.terminal[name])}"
+            lines.append(rf"{left}' &= {latex(slope)}, \quad {ending}")
         for name, slope in self.switching.items():
-            lines.append(rf"\partial H / \partial {latex_name(name)} &= {as_latex(slope)}")
-            lines += (
-                [f"{latex_name(name)} &= {as_latex(self.law[name])}"] if name in self.law else []
-            )
+            lever = latex_name(name, among)
+            lines.append(rf"\partial {hamiltonian} / \partial {lever} &= {latex(slope)}")
+            lines += [f"{lever} &= {latex(self.law[name])}"] if name in self.law else []
         return "\\begin{align*}\n  " + " \\\\\n  ".join(lines) + "\n\\end{align*}"
+
+    def _names(self) -> set[str]:
+        """The model's own names in these equations."""
+        formulas = [self.hamiltonian, *self.terminal.values(), *self.law.values()]
+        used = {item.name for formula in formulas for item in formula.free_symbols}
+        return {name for name in (*used, *self.adjoint, *self.switching) if name[0] != "_"}
+
+    def _notation(self) -> "_Notation":
+        """H, T and λ, unless the model uses them: for the hospitalised, the treated or a force."""
+        names = self._names()
+        stems = {re.split(r"[\d_]", spelled_out(name))[0] for name in names}
+        letter = next((stem for stem in ("lambda", "psi", "p") if stem not in stems), "costate")
+        return _Notation(
+            hamiltonian="Hamiltonian" if "H" in names else "H",
+            horizon="t_end" if "T" in names else "T",
+            costates={costate(name): symbol(f"_{letter}_{name}") for name in self.adjoint},
+        )
+
+
+@dataclass(frozen=True)
+class _Notation:
+    hamiltonian: str
+    horizon: str
+    costates: dict[sp.Symbol, sp.Expr]
+    """Each costate -> the symbol that is printed for it."""
 
 
 def costate(compartment: str) -> sp.Symbol:
@@ -73,7 +113,7 @@ def control_equations(model: Model) -> ControlEquations:
     for u, (low, high) in zip(levers, control.levers.values(), strict=True):
         curvature = switching[u.name].diff(u)
         if curvature != 0 and not curvature.has(*levers):
-            free = -switching[u.name].xreplace({u: sp.S.Zero}) / curvature
+            free = -substitute(switching[u.name], {u: sp.S.Zero}) / curvature
             if not free.has(*levers):
                 inner = sp.Max(low, sp.factor_terms(free), evaluate=False)
                 law[u.name] = sp.Min(high, inner, evaluate=False)

@@ -3,7 +3,7 @@
 import io
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,10 @@ import xarray as xr
 
 from epiphase.errors import InputError
 from epiphase.files.atomic import replacing, write_bytes, write_text
-from epiphase.files.text import escape_latex
+from epiphase.files.latex import escape_latex
+
+# Text that already looks guarded is guarded again, so that the guard can be taken off exactly.
+_RISKY = re.compile(r"(?![-+]?[\d.]+(e[-+]?\d+)?\Z)'*(\s*[=+@-]|[\t\r])")
 
 
 def write_dataset(path: Path, dataset: xr.Dataset) -> None:
@@ -45,14 +48,24 @@ def write_parquet(path: Path, frame: pd.DataFrame, attributes: Mapping[str, Any]
         parquet.write_table(table.replace_schema_metadata(table.schema.metadata | notes), scratch)
 
 
+def read_written_table(path: Path, text_columns: Sequence[str]) -> pd.DataFrame:
+    """A CSV file of `write_tables`, with the text in these columns as it was before the guard."""
+
+    def unguarded(text: str) -> str:
+        return text[1:] if text.startswith("'") and _RISKY.match(text[1:]) else text
+
+    kinds = dict.fromkeys(text_columns, str)
+    frame = pd.read_csv(path, dtype=kinds, keep_default_na=False, na_values=[""])
+    for name in frame.columns.intersection(text_columns):
+        frame[name] = frame[name].map(unguarded, na_action="ignore")
+    return frame
+
+
 def write_tables(stem: Path, frame: pd.DataFrame) -> None:
     """As CSV and as LaTeX. Text that a spreadsheet would run as a formula gets an apostrophe."""
 
     def inert(value: Any) -> Any:
-        risky = isinstance(value, str) and re.match(r"\s*[=+@-]|[\t\r]", value)
-        return (
-            f"'{value}" if risky and not re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", value) else value
-        )
+        return f"'{value}" if isinstance(value, str) and _RISKY.match(value) else value
 
     def latex(value: Any) -> str:
         if pd.isna(value):

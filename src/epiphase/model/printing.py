@@ -1,11 +1,15 @@
-"""Formulas as text that a model file would accept, or as LaTeX."""
+"""Formulas as text that a model file would accept, or as LaTeX that needs only amsmath."""
 
 import re
+from collections.abc import Iterable
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
-from epiphase.files.text import escape_latex
-from epiphase.model.core import NOISE, symbol
+from epiphase.files.latex import GREEK, escape_latex
+from epiphase.model.core import symbol
+
+_COMMANDS = {*GREEK.values(), "varepsilon", "vartheta", "varphi", "varrho", "ell"}
 
 
 def as_text(formula: sp.Basic) -> str:
@@ -16,16 +20,61 @@ def as_text(formula: sp.Basic) -> str:
     return text.replace("**", "^")
 
 
-def as_latex(formula: sp.Basic) -> str:
-    names = {item: latex_name(item.name) for item in formula.free_symbols}
-    return sp.latex(formula, symbol_names=names)
+def as_latex(formula: sp.Basic, among: Iterable[str] = ()) -> str:
+    """`among` holds the names in the other formulas that this one is shown with."""
+    among = {*among, *(item.name for item in formula.free_symbols)}
+    names = {item: latex_name(item.name, among) for item in formula.free_symbols}
+    return _Printer(names, e_is_taken="e" in among).doprint(formula)
 
 
-def latex_name(name: str) -> str:
+def latex_name(name: str, among: Iterable[str] = ()) -> str:
+    """A name as a mathematical symbol, unless one of `among` has a better right to that symbol.
+
+    `beta_1` and `beta1` are both β₁, and `λ` and `lambda` both λ. Where such names meet, the one
+    that is nearest to the symbol keeps it, and the others are set as they were typed.
+    """
+    among = {*among, name}
     if marked := re.fullmatch(r"_(.+)_(star|free)", name):
-        return f"{{{latex_name(marked[1])}}}^{{{'*' if marked[2] == 'star' else 0}}}"
-    if name.startswith("_lambda_"):
-        return rf"\lambda_{{{latex_name(name.removeprefix('_lambda_'))}}}"
-    if name == NOISE.name or not re.fullmatch(r"[^\W_]+(_[^\W_]+)?", name):
-        return rf"\mathrm{{{escape_latex(name.lstrip('_'))}}}"
-    return sp.latex(symbol(name))
+        return f"{{{latex_name(marked[1], among)}}}^{{{'*' if marked[2] == 'star' else 0}}}"
+    if costate := re.fullmatch(r"_(lambda|psi|p|costate)_(.+)", name):
+        return f"{_word(costate[1])}_{{{latex_name(costate[2], among)}}}"
+    rivals = [other for other in among if _symbol(other) == _symbol(name)]
+    if name == min(rivals, key=lambda other: (other.isascii(), -other.count("_"), other)):
+        return _symbol(name)
+    return rf"\text{{\texttt{{{escape_latex(name)}}}}}"
+
+
+def _symbol(name: str) -> str:
+    """Digits at the end of the first word, and the words after an underscore, are subscripts."""
+    first, *rest = name.lstrip("_").split("_")
+    stem = first.rstrip("0123456789")
+    subscripts = [word for word in (first[len(stem) :], *rest) if word]
+    return _word(stem) + (f"_{{{','.join(map(_word, subscripts))}}}" if subscripts else "")
+
+
+def _word(word: str) -> str:
+    """Several letters are upright, so that SI is not the product of S and I."""
+    if GREEK.get(word, word) in _COMMANDS:
+        return f"\\{GREEK.get(word, word)}"
+    if not word.isascii():
+        return rf"\text{{{escape_latex(word)}}}"
+    return word if len(word) == 1 or word.isdigit() else rf"\mathrm{{{word}}}"
+
+
+class _Printer(LatexPrinter):
+    """Keeps SymPy's e and θ, of the exponential and the step function, apart from parameters."""
+
+    def __init__(self, names: dict[sp.Symbol, str], e_is_taken: bool) -> None:
+        super().__init__({"symbol_names": names})
+        self.e_is_taken = e_is_taken
+
+    def _print_ExpBase(self, expr: sp.Expr, exp: str | None = None) -> str:
+        if not self.e_is_taken:
+            return super()._print_ExpBase(expr, exp)
+        return self._do_exponent(rf"\exp\left({self._print(expr.args[0])}\right)", exp)
+
+    def _print_Exp1(self, expr: sp.Expr, exp: str | None = None) -> str:
+        return r"\exp(1)" if self.e_is_taken else "e"
+
+    def _print_Heaviside(self, expr: sp.Expr, exp: str | None = None) -> str:
+        return self._do_exponent(rf"\mathbf{{1}}_{{{self._print(expr.args[0])} > 0}}", exp)

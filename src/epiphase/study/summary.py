@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from epiphase.files.atomic import write_text
-from epiphase.files.results import write_tables
+from epiphase.files.results import read_written_table, write_tables
 
 TABLES = ("agreement", "claims", "printed")
 _SHARES = [
@@ -61,11 +61,9 @@ def summarise(provenance: dict[str, Any], units: list[list[str]], folder: Path) 
     """Each table of all the units, one under the other, and what the run was made with."""
     for table in TABLES:
         parts = {
-            (study, model): pd.read_csv(
+            (study, model): read_written_table(
                 folder.parent / study / model / f"{table}.csv",
-                dtype=dict.fromkeys(["claim", "quantity", "printed", "note"], str),
-                keep_default_na=False,
-                na_values=[""],
+                text_columns=["claim", "quantity", "printed", "note"],
             )
             for study, model in units
         }

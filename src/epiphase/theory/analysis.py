@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 
 from epiphase.errors import InputError
-from epiphase.files.text import escape_latex
+from epiphase.files.latex import escape_latex
 from epiphase.model.core import Array, Claim, Columns, Model, evaluate
 from epiphase.model.printing import as_latex, as_text, latex_name
 from epiphase.model.structure import depends_on_time, may_go_negative

@@ -1,0 +1,71 @@
+"""The functions that a formula may call, in forms that SymPy handles quickly and as real.
+
+SymPy cannot tell that S/N or sqrt(S) is real. Asked about abs or tanh of such a formula, it splits
+it into real and imaginary parts and multiplies everything out, at each later use. That leaves
+re, im and atan2 in derivatives, and for a high power it never ends.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import sympy as sp
+
+_FEW_TERMS = 100
+
+
+def _absolute(argument: sp.Expr) -> sp.Expr:
+    if argument.is_real:
+        return sp.Abs(argument)
+    return sp.Max(argument, -argument, evaluate=False)
+
+
+def _tanh(argument: sp.Expr) -> sp.Expr:
+    if suits_tanh(argument):
+        return sp.tanh(argument)
+    return 1 - 2 / (1 + sp.exp(2 * argument))
+
+
+def suits_tanh(argument: sp.Expr) -> bool:
+    return _terms_multiplied_out(argument) <= _FEW_TERMS or bool(argument.is_real)
+
+
+@lru_cache(maxsize=10_000)
+def _terms_multiplied_out(formula: sp.Expr) -> int:
+    """Roughly how many terms its real and imaginary parts have; any number past few is as good."""
+    if formula.is_number or formula.is_Symbol:
+        return 1
+    counts = [_terms_multiplied_out(part) for part in formula.args]
+    if formula.is_Add:
+        count = sum(counts)
+    elif formula.is_Mul:
+        count = math.prod(counts)
+    elif formula.is_Pow and formula.exp.is_Integer:
+        power = abs(int(formula.exp))
+        count = math.comb(counts[0] + power - 1, power)
+    else:
+        count = 2 * sum(counts)
+    return min(count, _FEW_TERMS + 1)
+
+
+FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
+    "exp": sp.exp,
+    "log": sp.log,
+    "ln": sp.log,
+    "sqrt": sp.sqrt,
+    "sin": sp.sin,
+    "cos": sp.cos,
+    "tanh": _tanh,
+    "abs": _absolute,
+    # Left unevaluated: sympy compares every pair of arguments, which can take minutes.
+    "min": lambda *terms: sp.Min(*terms, evaluate=all(term.is_number for term in terms)),
+    "max": lambda *terms: sp.Max(*terms, evaluate=all(term.is_number for term in terms)),
+}
+
+
+def substitute(formula: sp.Basic, changes: dict[sp.Symbol, sp.Expr]) -> sp.Basic:
+    """Like `xreplace`, but it builds min, max, abs and tanh again as a formula's parser does."""
+    if not formula.args or formula.free_symbols.isdisjoint(changes):
+        return changes.get(formula, formula)
+    parts = [substitute(part, changes) for part in formula.args]
+    return FUNCTIONS.get(type(formula).__name__.lower(), formula.func)(*parts)
