@@ -58,9 +58,41 @@ def test_numbers_are_finite(text):
         parse_number(text)
 
 
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        *[("1½", 1.5), ("1 ½", 1.5), ("1¹⁄₂", 1.5), ("-1½", -1.5), ("1/½", 2), ("4^½", 2)],
+        *[("7%", 0.07), ("(1 - 5 %)", 0.95), ("1.5×10⁻³", 0.0015)],
+        *[("1.000", 1), ("0.125", 0.125), ("1 000 000", 1e6), ("1,000,000", 1e6), ("10_000", 1e4)],
+        *[("1/365", 1 / 365), ("1/70/365", 1 / 25550), ("1/7/24", 1 / 168), ("1-0.3", 0.7)],
+        *[("2000-10", 1990), ("1000-10-1", 989), ("(0.1-0.3)", -0.2)],
+    ],
+)
+def test_numbers_with_one_reading(text, value):
+    assert parse_number(text) == value
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        *((text, "date") for text in ["2020-03-01", "2020/3/1", "1/2/2026", "2020-03", "03/2020"]),
+        *((text, "range") for text in ["0.1-0.3", "1/14 - 1/7", "5-10%", "0.3–0.1", "1e-3-1e-2"]),
+        ("0.3+-0.1", "its error"),
+        ("1.5×10-3", "Write 1.5e-3"),
+        ("1,500", "1.5 if.*1500 if"),
+        ("10₂", "unexpected"),
+        ("2.5½", "no operator"),
+    ],
+)
+def test_what_only_looks_like_arithmetic_is_refused(text, cause):
+    with pytest.raises(InputError, match=cause):
+        parse_number(text)
+
+
 TOKENS = [
     *NAMES,
     *"+-*/^(),<>.0129 ",
+    *"%½²",
     "**",
     "1e308",
     "1e-400",

@@ -1,6 +1,8 @@
 """From a model file's sections to the symbolic Model, checking each name and formula."""
 
+import contextlib
 import graphlib
+import math
 from collections.abc import Callable, Iterable, Mapping
 
 import sympy as sp
@@ -11,6 +13,7 @@ from epiphase.files.schema import validate
 from epiphase.model import core
 from epiphase.model.core import NOISE, TIME, Claim, Control, Flow, Model, symbol
 from epiphase.model.expression import names_in, parse_condition, parse_expression
+from epiphase.model.functions import substitute
 from epiphase.model.schema import ClaimSection, FlowSection, ModelFile
 
 Names = dict[str, sp.Expr]
@@ -41,7 +44,7 @@ class _Builder:
         if file.transmission:
             self.check_known(file.transmission, file.parameters, "parameter", "transmission")
         controlled = tuple(self.flow(flow, index) for index, flow in enumerate(file.flows))
-        flows = tuple(self.without_levers(flow) for flow in controlled)
+        flows = tuple(self.without_levers(flow, index) for index, flow in enumerate(controlled))
         return Model(
             name=file.name,
             description=file.description,
@@ -139,11 +142,39 @@ class _Builder:
             wiener: NOISE * self.parse(text, (*place, "noise", wiener))
             for wiener, text in flow.noise.items()
         }
-        return Flow(flow.source, flow.to, self.parse(flow.rate, (*place, "rate")), noise)
+        rate = self.parse(flow.rate, (*place, "rate"))
+        if self.sign(rate) < 0:
+            # The same equation, in which R0 does not take {to: I, rate: -gamma*I} for infection.
+            return Flow(flow.to, flow.source, -rate, {w: -term for w, term in noise.items()})
+        return Flow(flow.source, flow.to, rate, noise)
 
-    def without_levers(self, flow: Flow) -> Flow:
-        noise = {wiener: term.xreplace(self.no_levers) for wiener, term in flow.noise.items()}
-        return Flow(flow.source, flow.target, flow.rate.xreplace(self.no_levers), noise)
+    def sign(self, formula: sp.Expr) -> int:
+        """1 or -1 if its form shows the sign that it has at every positive state; otherwise 0."""
+        if formula.is_number:
+            return int(sp.sign(float(formula)))
+        if formula.is_Symbol:
+            return int(self.file.parameters.get(formula.name, 1) >= 0)
+        if isinstance(formula, sp.exp):
+            return 1
+        if formula.is_Pow:
+            return int(self.sign(formula.base) > 0)
+        signs = [self.sign(part) for part in formula.args]
+        if formula.is_Mul:
+            return math.prod(signs)
+        return signs[0] if formula.is_Add and len(set(signs)) == 1 else 0
+
+    def without_levers(self, flow: Flow, index: int) -> Flow:
+        def at_zero(term: sp.Expr, *place: str) -> sp.Expr:
+            with contextlib.suppress(ValueError):  # from min or max of what is undefined
+                result = substitute(term, self.no_levers)
+                if not result.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
+                    return result
+            cause = "is undefined when the levers are 0, as they are outside control jobs."
+            fix = "Write the lever as a change from the usual value."
+            raise self.document.error(f"{cause} {fix}", "flows", index, *place)
+
+        noise = {wiener: at_zero(term, "noise", wiener) for wiener, term in flow.noise.items()}
+        return Flow(flow.source, flow.target, at_zero(flow.rate, "rate"), noise)
 
     def control(self, flows: tuple[Flow, ...]) -> Control | None:
         section = self.file.control
@@ -192,9 +223,9 @@ class _Builder:
         if any(part is not None and part.has(NOISE) for part in (when, average, bound)):
             scaled = {}  # the claim deals with the multiplier itself
         when, average, bound = (
-            part if part is None else part.xreplace(scaled) for part in (when, average, bound)
+            part if part is None else substitute(part, scaled) for part in (when, average, bound)
         )
-        where = {name: names[name].xreplace(scaled) for name in claim.where}
+        where = {name: substitute(names[name], scaled) for name in claim.where}
         return Claim(when, claim.predicts, claim.p, average, bound, claim.when, where)
 
 

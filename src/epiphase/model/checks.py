@@ -4,11 +4,13 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from epiphase.model.core import Model, Values, evaluate
+from epiphase.errors import quoted
+from epiphase.model.core import Flow, Model, Values, evaluate, take
+from epiphase.model.printing import as_text
 
 
 def check_values(model: Model, values: Values) -> None:
-    """Refuse cells with a negative or undefined initial value, rate or lever range."""
+    """Refuse cells with a bad initial value or lever range, or a term undefined at the start."""
     for name in model.compartments:
         bad = ~(np.isfinite(values[name]) & (values[name] >= 0))
         if bad.any():
@@ -16,31 +18,67 @@ def check_values(model: Model, values: Values) -> None:
             raise model.document.error(
                 f"{cause}. An initial value cannot be negative or undefined.", "initial", name
             )
-    # An empty compartment would hide the sign of the rates out of it.
-    total = sum(values[name] for name in model.compartments)
-    little = np.where(total > 0, 1e-9 * total, 1e-9)
-    start = {**values, "t": np.zeros(1)}
-    start |= {name: np.where(values[name] > 0, values[name], little) for name in model.compartments}
+    start = {**values, "t": np.zeros_like(values[model.compartments[0]])}
     for index, flow in enumerate(model.flows):
-        rate, *noise = evaluate([flow.rate, *flow.noise.values()], start)
-        bad = ~(np.isfinite(rate) & (rate >= 0))
-        if bad.any():
-            what = "negative" if rate[bad][0] < 0 else "undefined"
+        terms = [flow.rate, *flow.noise.values()]
+        places: list[tuple[str, ...]] = [("rate",), *(("noise", wiener) for wiener in flow.noise)]
+        for term, place, size in zip(terms, places, evaluate(terms, start), strict=True):
+            if (bad := ~np.isfinite(size)).any():
+                reason = _why_undefined(term, take(start, np.flatnonzero(bad)[:1]))
+                raise model.document.error(
+                    f"the {place[0]} is undefined at the initial state"
+                    f"{_at(term, model, values, bad)}: {reason}",
+                    "flows",
+                    index,
+                    *place,
+                )
+        if (bad := _reversed_by_a_parameter(model, flow, start)).any():
             raise model.document.error(
-                f"the rate is {what} at the initial state{_at(flow.rate, model, values, bad)}. "
-                "Correct the values, or write a flow the other way as a flow of its own.",
+                f"the rate is negative at the initial state{_at(flow.rate, model, values, bad)}, "
+                "because a parameter is. Correct its sign, or exchange `from` and `to`.",
                 *("flows", index, "rate"),
             )
-        for (wiener, term), size in zip(flow.noise.items(), noise, strict=True):
-            if (bad := ~np.isfinite(size)).any():
-                cause = f"is undefined at the initial state{_at(term, model, values, bad)}."
-                place = ("flows", index, "noise", wiener)
-                raise model.document.error(f"{cause} Correct the values.", *place)
     for name, (low, high) in (model.control.levers if model.control else {}).items():
         width = evaluate([high - low], values)[0]
         if (bad := ~(np.isfinite(width) & (width >= 0))).any():
             cause = f"the lower bound is not below the upper{_at(high - low, model, values, bad)}."
             raise model.document.error(f"{cause} Correct them.", "control", "levers", name)
+
+
+def _why_undefined(term: sp.Expr, cell: Values) -> str:
+    """The innermost part of the term that is not finite in this one cell, and the fix."""
+
+    def value(part: sp.Expr) -> float:
+        return evaluate([part], cell).item()
+
+    part = term
+    while (inner := next((p for p in part.args if not np.isfinite(value(p))), None)) is not None:
+        part = inner
+    if part.is_Pow and value(part.base) == 0:
+        kind = "0/0" if np.isnan(value(term)) else "infinite"
+        return (
+            f"it is {kind}, since it divides by {quoted(as_text(part.base))}, which is 0. "
+            "Start above 0, or add a small number to the divisor."
+        )
+    return f"{quoted(as_text(part))} is {value(part):g}. Correct the values."
+
+
+def _reversed_by_a_parameter(model: Model, flow: Flow, start: Values) -> NDArray[np.bool_]:
+    """The cells in which a flow between two compartments runs backwards, by a parameter's sign.
+
+    A rate may be negative, as is logistic growth above its capacity, a net rate of birth, or an
+    exchange d*(S1 - S2). But a negative rate of recovery or of transmission is a slip.
+    """
+    used = {str(item) for item in flow.rate.free_symbols} & set(model.parameters)
+    unsigned = {name: np.abs(start[name]) for name in used if (start[name] < 0).any()}
+    if not (flow.source and flow.target and unsigned):
+        return np.zeros(1, bool)
+    # An empty compartment would hide the sign of the rates out of it.
+    total = sum(start[name] for name in model.compartments)
+    little = np.where(total > 0, 1e-9 * total, 1e-9)
+    filled = {name: np.where(start[name] > 0, start[name], little) for name in model.compartments}
+    rate = evaluate([flow.rate], {**start, **filled})[0]
+    return (rate < 0) & (evaluate([flow.rate], {**start, **filled, **unsigned})[0] > 0)
 
 
 def _at(expression: sp.Expr, model: Model, values: Values, bad: NDArray[np.bool_]) -> str:

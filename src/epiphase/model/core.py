@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike, NDArray
-from sympy.codegen.rewriting import expm1_opt, log1p_opt, optimize
 
 from epiphase.files.document import Document
+from epiphase.model.cancellation import without_cancellation
 from epiphase.model.schema import Prediction
 
 Array = NDArray[np.float64]
@@ -183,13 +183,6 @@ def distinct(values: Values, names: Iterable[str]) -> tuple[dict[str, Array], In
             keys = place * len(levels) + codes
             _, first, place = np.unique(keys, return_index=True, return_inverse=True)
     return take(values, first), place
-
-
-def without_cancellation(expression: sp.Basic) -> sp.Basic:
-    """1 - exp(-x) and log(1 + x) in forms that stay accurate when x is 1e-100."""
-    if not (isinstance(expression, sp.Expr) and expression.has(sp.exp, sp.log)):
-        return expression
-    return optimize(expression, [expm1_opt, log1p_opt])
 
 
 def evaluate(expressions: Iterable[sp.Basic], values: Mapping[str, ArrayLike]) -> Array:

@@ -3,13 +3,13 @@
 condition  = conjunct {"or" conjunct}        sum    = product {("+" | "-") product}
 conjunct   = negation {"and" negation}       product = signed {("*" | "/") signed}
 negation   = "not" negation | comparison     signed = ("+" | "-") signed | atom ["^" signed]
-comparison = sum {("<" | "<=" | ...) sum}    atom   = number | name | call | "(" condition ")"
+comparison = sum {("<" | "<=" | ...) sum}    atom   = number ["%"] | name | call | "(" condition ")"
 """
 
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 
 import sympy as sp
@@ -17,20 +17,9 @@ from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 
 from epiphase import limits
 from epiphase.errors import InputError, quoted, suggest
+from epiphase.files.numbers import POINT, has_two_readings, is_date, numerals, refuse_two_readings
+from epiphase.model.functions import FUNCTIONS
 
-FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
-    "exp": sp.exp,
-    "log": sp.log,
-    "ln": sp.log,
-    "sqrt": sp.sqrt,
-    "sin": sp.sin,
-    "cos": sp.cos,
-    "tanh": sp.tanh,
-    "abs": sp.Abs,
-    # Left unevaluated: sympy compares every pair of arguments, which can take minutes.
-    "min": lambda *terms: sp.Min(*terms, evaluate=all(term.is_number for term in terms)),
-    "max": lambda *terms: sp.Max(*terms, evaluate=all(term.is_number for term in terms)),
-}
 KEYWORDS = ("and", "or", "not")
 NAME = re.compile(r"[^\W\d_]\w*")
 
@@ -43,12 +32,16 @@ _PASTED = str.maketrans(
     | {"≤": "<=", "≥": ">=", "\u200b": ""}
 )
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+_FRACTION = re.compile(r"(?:(?<![\w.])([0-9]+) ?)?([¼-¾⅐-⅞]|[⁰¹²³⁴-⁹]+[⁄/][₀-₉]+)")
+_TERM = rf"{_NUMBER.pattern}(?: ?/ ?{_NUMBER.pattern})?"
+_RANGE = re.compile(rf"(-?{_TERM}) ?%? ?- ?({_TERM}) ?%?")
 _DIGITS_LIMIT = 400
 
 
 def parse_expression(text: str, names: Mapping[str, sp.Expr]) -> sp.Expr:
     """A formula in the given names."""
     parser = _Parser(text, names)
+    _refuse_lookalikes(text)
     return parser.value(parser.whole())
 
 
@@ -59,14 +52,18 @@ def parse_condition(text: str, names: Mapping[str, sp.Expr]) -> sp.Basic:
 
 
 def parse_number(value: object) -> float:
-    """A finite number, given as one or as text such as `1e-4` or `1/365`."""
+    """A finite number, given as one or as text such as `1e-4`, `1/365` or `5%`."""
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError(f"must be a number, not {quoted(value)}. Write one such as 0.5 or 1/365.")
     text = _clean(str(value)).strip()
     if re.fullmatch(r"[+-]?\.?(nan|inf|infinity)", text, re.IGNORECASE):
         raise InputError(f"{quoted(value)} is not a finite number (NaN or infinite). Give one.")
-    plain = _NUMBER.fullmatch(text.removeprefix("-"))
-    number = float(text) if plain else float(parse_expression(text, {}))
+    if "," in text:
+        refuse_two_readings(text)
+    if _NUMBER.fullmatch(text.removeprefix("-")):
+        number = float(text)
+    else:
+        number = float(parse_expression(str(value), {}))
     if not math.isfinite(number):
         raise InputError(f"{quoted(value)} is too large for a float. Rescale the model's units.")
     return number
@@ -78,8 +75,45 @@ def names_in(text: str) -> list[str]:
 
 
 def _clean(text: str) -> str:
+    """Pasted signs as plain ones. Unicode's own simplification would make 11/2 of 1½."""
+    text = _FRACTION.sub(lambda mixed: f"({mixed[1] or 0}+{_simplified(mixed[2])})", text)
     text = _SUPERSCRIPT.sub(lambda power: f"^({power.group()})", text)
+    # Nor may a subscript or a footnote's mark become one more digit of a number.
+    text = re.sub(r"(?<![\w.])([0-9.]+)(?=[₀-₉①-⒛])", r"\1 ?", text)
+    text = _simplified(text)
+    # 1 000 000 and 1,000,000 have one reading. So has 1,000.5, and 1,000 has two.
+    if numerals(whole := text.strip()) == [whole] and not has_two_readings(whole):
+        return POINT.rewrite(whole)
+    return text
+
+
+def _simplified(text: str) -> str:
     return unicodedata.normalize("NFKC", text).translate(_PASTED)
+
+
+def _refuse_lookalikes(text: str) -> None:
+    """Dates, ranges and the like, which would pass as arithmetic. 1-0.3 and 1/365 are that."""
+    plain = " ".join(_clean(text).split())
+    brackets = "or put the formula in brackets."
+    if is_date(plain):
+        raise InputError(f"{quoted(text)} may be a date or a formula. Give a number, {brackets}")
+    if ends := _RANGE.fullmatch(plain):
+        low, high = (float(_Parser(end, {}).whole()) for end in ends.groups())
+        if low < high or "%" in plain or re.search(r"\d–\d", text):
+            raise InputError(
+                f"{quoted(text)} may be the range from {low:g} to {high:g}, or the difference "
+                f"{low - high:g}. Give one number, {brackets}"
+            )
+    if re.fullmatch(rf"-?{_TERM} ?\+ ?- ?{_TERM}", plain):
+        raise InputError(
+            f"{quoted(text)} may be a value with its error, or a difference. "
+            f"Give one number, {brackets}"
+        )
+    if lost := re.fullmatch(rf"(-?{_NUMBER.pattern}) ?\* ?10 ?- ?(\d\d?)", plain):
+        raise InputError(
+            f"{quoted(text)} may be a power of ten that lost its superscript, or a difference. "
+            f"Write {lost[1]}e-{lost[2]}, {brackets}"
+        )
 
 
 @lru_cache(maxsize=10_000)
@@ -150,6 +184,8 @@ class _Parser:
                 raise self.error("a number with too many digits", "Rescale the model's units.")
         if item.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
             raise self.error("a division by zero or the logarithm of zero", "Correct the formula.")
+        if item.is_Add and item.is_number and item.is_real and not item.is_comparable:
+            return sp.S.Zero  # to a hundred digits, as log(4) - 2*log(2) is
         if item.has(sp.I) or (item.is_number and not item.evalf().is_real):
             raise self.error("the root or logarithm of a negative number", "Correct the sign.")
         if item.is_number and not math.isfinite(float(item)):
@@ -233,7 +269,8 @@ class _Parser:
             return inner
         token = self.tokens[-1] if self.tokens else ""
         if _NUMBER.fullmatch(token):
-            return self.number(self.tokens.pop())
+            number = self.number(self.tokens.pop())
+            return number / 100 if self.take("%") else number
         if not NAME.fullmatch(token) or token in KEYWORDS:
             raise self.unexpected()
         self.tokens.pop()
