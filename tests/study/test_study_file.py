@@ -19,6 +19,10 @@ def plan_of(folder):
     [
         ("paths: 100", "path: 100", r'line 7, studies.map.path: unknown key.*"paths"'),
         ("paths: 100", "paths: 0", "line 7.*greater than or equal to 1"),
+        ("paths: 100", "paths: 10.000", "line 7.*is 10 if.*10000 if"),
+        ("paths: 100", "paths: 10,000", "line 7.*is 10 if.*10000 if"),
+        ("horizon: 20", "horizon: 3.650", "line 8.*is 3.65 if.*3650 if"),
+        ("[0, 1.5]", "[1,000]", "line 6.*two values, or one"),
         ("paths: 100", "paths: 1e30", "line 7.*less than"),
         ("paths: 100", "paths: 100\n    paths: 200", "line 8.*duplicate"),
         ("paths: 100", "parameters: {gama: 1}", 'line 7.*no model.*"gamma"'),
@@ -105,6 +109,12 @@ def test_one_cell_of_many_paths_asks_for_threads_and_a_retry_for_more(tmp_path):
     (job,) = plan_of(write_study(tmp_path, study)).chunks.values()
     assert job.threads > 1
     assert job.mem_mb(2) > job.mem_mb(1) and job.runtime(2) > job.runtime(1)
+
+
+def test_a_point_in_yaml_is_decimal_and_check_says_so(tmp_path):
+    write_study(tmp_path, STUDY + "    parameters: {gamma: 1.000}\n")
+    (note,) = check_study(tmp_path / "study.yaml").notes
+    assert 'line 9, studies.map.parameters.gamma: "1.000" is read as 1,' in note
 
 
 def test_the_example_studies_are_valid():

@@ -16,7 +16,8 @@ from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 
 from epiphase import limits
 from epiphase.errors import InputError, quoted
-from epiphase.files.text import read_text
+from epiphase.files.numbers import has_two_readings, two_readings
+from epiphase.files.text import decode, read_bytes
 
 Place = tuple[str | int, ...]
 
@@ -32,6 +33,8 @@ class Document:
     data: Any
     origin: str
     sources: dict[Place, tuple[str, int | None]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    """What was decided in reading it, for the user to check."""
 
     def source(self, *place: str | int) -> tuple[str, int | None]:
         """The file and line of a place, or of the nearest place above it."""
@@ -52,7 +55,10 @@ class Document:
 
 
 def read_document(path: Path) -> Document:
-    return parse_document(read_text(path, limits.YAML_BYTES), str(path))
+    text = decode(read_bytes(path, limits.YAML_BYTES), str(path))
+    document = parse_document(text.content, str(path))
+    document.notes.extend(text.notes)
+    return document
 
 
 def parse_document(text: str, origin: str) -> Document:
@@ -74,7 +80,7 @@ def parse_document(text: str, origin: str) -> Document:
     if root is None:
         raise InputError("is empty. `epiphase init` writes files to start from.", origin)
     reader = _Reader(origin)
-    return Document(reader.read(root, ()), origin, reader.document.sources)
+    return Document(reader.read(root, ()), origin, reader.document.sources, reader.document.notes)
 
 
 def _check_nesting(text: str, origin: str) -> None:
@@ -124,6 +130,11 @@ class _Reader:
         if not str(node.tag).startswith("tag:yaml.org,2002:") or "python" in str(node.tag):
             raise self.document.error(f"has the tag {quoted(node.tag)}. Remove it.", *place)
         if isinstance(node, ScalarNode):
+            if re.fullmatch(r"[1-9]\d{0,2}\.000", node.value):
+                self.document.notes.append(
+                    f"{self.document.where(*place)}: {quoted(node.value)} is read as "
+                    f"{node.value[:-4]}, since a point in YAML never separates thousands."
+                )
             return None if not node.style and node.value in _NULLS else node.value
         if isinstance(node, MappingNode):
             return self._mapping(node, place)
@@ -175,12 +186,17 @@ class _Reader:
         if isinstance(value, str) and value.count("(") > value.count(")"):
             cause = f"the comma in {whole} ends the value. Put the expression in quotes."
             raise self.document.error(cause, *place, name)
+        if has_two_readings(f"{value},{key}"):
+            raise self.document.error(two_readings(f"{value},{key}"), *place, name)
         if key[:1].isdigit():
             cause = f"{whole} has a decimal comma. Write a decimal point, and no separators."
             raise self.document.error(cause, *place, name)
 
     def _check_list_commas(self, items: list[Node], place: Place) -> None:
-        """`[0,5, 1,5]` mixes tight and spaced commas: its tight ones are decimal commas."""
+        """`[0,5, 1,5]` mixes tight and spaced commas: its tight ones are decimal commas.
+
+        Nor is `[1,000]` or `[0,05]` two values, since no one writes 000 or 05.
+        """
         pairs = [(items[i - 1], items[i]) for i in range(1, len(items))]
         tight = [
             f"{a.value},{b.value}"
@@ -188,9 +204,11 @@ class _Reader:
             if b.start_mark.index == a.end_mark.index + 1
             and re.fullmatch(r"-?\d+,\d+", f"{a.value},{b.value}")
         ]
-        if tight and any(b.start_mark.index > a.end_mark.index + 1 for a, b in pairs):
+        spaced = any(b.start_mark.index > a.end_mark.index + 1 for a, b in pairs)
+        if suspects := [pair for pair in tight if spaced or re.search(r",0\d", pair)]:
             raise self.document.error(
-                f"{quoted(tight[0])} looks like a decimal comma. Write a decimal point, "
-                "or put a space after every comma.",
+                f"{quoted(suspects[0])} may be two values, or one with a decimal comma or a "
+                "thousands separator. Write a decimal point and no separators, or put a space "
+                "after every comma.",
                 *place,
             )

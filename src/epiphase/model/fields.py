@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, WithJsonSchema
 
 from epiphase import limits
 from epiphase.errors import InputError, quoted
+from epiphase.files.numbers import refuse_two_readings
 from epiphase.model.expression import KEYWORDS, NAME, parse_number
 
 FORMAT_VERSION = 1
@@ -42,10 +43,18 @@ def _formula(value: Any) -> str:
 def _count(value: Any) -> int:
     if re.fullmatch(r"[0-9]{1,30}", str(value)):
         return int(value)
+    refuse_two_readings(str(value))
     number = parse_number(value)
     if not number.is_integer():
         raise InputError(f"must be a whole number, not {quoted(value)}. Round it.")
     return int(number)
+
+
+def _duration(value: Any) -> float:
+    """No one pads a length of time with zeros, so 1.000 and 3.650 may well be thousands."""
+    if str(value).endswith("0"):
+        refuse_two_readings(str(value))
+    return parse_number(value)
 
 
 def _version(value: Any) -> int:
@@ -62,5 +71,6 @@ Name = Annotated[str, BeforeValidator(_name)]
 FolderName = Annotated[str, BeforeValidator(_folder_name)]
 Formula = Annotated[str, BeforeValidator(_formula), _NUMERIC]
 Number = Annotated[float, BeforeValidator(parse_number), _NUMERIC]
+Duration = Annotated[float, BeforeValidator(_duration), _NUMERIC]
 Count = Annotated[int, BeforeValidator(_count), _NUMERIC]
 Version = Annotated[int, BeforeValidator(_version)]

@@ -8,7 +8,8 @@ import numpy as np
 
 from epiphase import limits
 from epiphase.errors import InputError, quoted, suggest
-from epiphase.files.table import LABEL, read_table
+from epiphase.files.headers import Names
+from epiphase.files.table import Table, read_table
 from epiphase.model.core import NOISE, Array, Model
 from epiphase.model.expression import parse_number
 from epiphase.study.columns import is_reserved
@@ -43,33 +44,39 @@ def grid_columns(axes: Mapping[str, Array]) -> dict[str, Array]:
     return {name: part.ravel() for name, part in zip(names, mesh, strict=True)}
 
 
-def table_columns(path: Path, models: list[Model]) -> tuple[dict[str, Array], list[str], Blame]:
-    table = read_table(path)
-    texts = dict(table.columns)
-    others = [name for name in texts if not any(name in model.parameters for model in models)]
-    labels = next((texts.pop(name) for name in others if name.casefold() == LABEL), [])
-    if not texts or len(table.lines) > limits.CELLS:
+def table_columns(path: Path, models: list[Model]) -> tuple[Table, dict[str, Array]]:
+    """A table of cells, and the values in its columns of numbers."""
+    sizes = {"R0": 1.0, "noise": 1.0}
+    for model in models:
+        sizes |= model.parameters
+    others = {name for model in models for name in (*model.compartments, *model.definitions, "t")}
+    table = read_table(path, Names(sizes, others))
+    if not table.columns or len(table.lines) > limits.CELLS:
         raise InputError(
-            f"needs a column of numbers, and at most {limits.CELLS:,} rows.", str(path)
+            f"needs a column of numbers under one of {', '.join(sizes)}, "
+            f"and at most {limits.CELLS:,} rows.",
+            table.origin,
         )
 
     def number(name: str, row: int) -> float:
+        cell = table.columns[name][row]
         try:
-            if not texts[name][row]:
+            if not cell:
                 raise InputError("is empty. Give a number.")
-            return parse_number(texts[name][row])
+            if cell.startswith("="):
+                raise InputError(
+                    f"{quoted(cell)} is a spreadsheet's formula without its value. "
+                    "Open the file in a spreadsheet, and save it."
+                )
+            return parse_number(cell)
         except InputError as error:
             raise table.error(error.cause, name, row) from None
 
     for model in models:
-        for name in texts:
-            check_axis(model, name, f"{path}, header")
+        for name in table.columns:
+            check_axis(model, name, f"{table.origin}, header")
     rows = range(len(table.lines))
-    return (
-        {name: np.array([number(name, row) for row in rows]) for name in texts},
-        labels,
-        table.error,
-    )
+    return table, {name: np.array([number(name, row) for row in rows]) for name in table.columns}
 
 
 def check_axis(model: Model, name: str, where: str) -> None:

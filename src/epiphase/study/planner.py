@@ -83,7 +83,7 @@ class _Planner:
                 str(path.absolute()): bytes_digest(path.read_bytes()) for path in resolver.files
             },
             writes=list(self.files),
-            notes=list(dict.fromkeys(resolver.notes)),
+            notes=list(dict.fromkeys([*self.document.notes, *resolver.notes])),
         )
 
     def task(self, content: dict[str, Any], code: str, essence: Any = None) -> str:

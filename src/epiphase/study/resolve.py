@@ -45,11 +45,13 @@ class Resolver:
         self._check_kind(study, models, place)
         texts: dict[str, list[str]] = {}
         axes: dict[str, Any]
+        blame: grid.Blame
         if study.cells:
             path = self._folder(*place, "cells") / study.cells
             self.files[path] = None
-            columns, labels, blame = grid.table_columns(path, models)
-            texts = {"label": labels} if labels else {}
+            table, columns = grid.table_columns(path, models)
+            texts, blame = table.texts, table.error
+            self.notes += table.notes
             axes = {TABLE_AXIS: 1 + np.arange(len(next(iter(columns.values()))))}
         else:
             axes = self._axes(study, models, place)
@@ -89,6 +91,7 @@ class Resolver:
             except InputError as error:
                 raise self.document.error(error.cause, *place, "models", index) from None
             self.files[path] = model = self.files.get(path) or build_model(read_document(path))
+            self.notes += model.document.notes
             if model.name.casefold() in [other.name.casefold() for other in models]:
                 cause = f"is a second model named {quoted(model.name)}. Change its `name`."
                 raise self.document.error(cause, *place, "models", index)

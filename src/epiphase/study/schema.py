@@ -6,9 +6,19 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from epiphase import limits
 from epiphase.files.schema import Section
-from epiphase.model.fields import FORMAT_VERSION, Count, FolderName, Formula, Name, Number, Version
+from epiphase.model.fields import (
+    FORMAT_VERSION,
+    Count,
+    Duration,
+    FolderName,
+    Formula,
+    Name,
+    Number,
+    Version,
+)
 
 Positive = Annotated[Number, Field(gt=0)]
+Horizon = Annotated[Duration, Field(gt=0)]
 Paths = Annotated[Count, Field(ge=1, le=limits.PATHS)]
 Tolerance = Annotated[Number, Field(ge=1e-10, le=0.1)]
 
@@ -40,7 +50,7 @@ class Replacements(Section):
 
 
 class ControlSection(Section):
-    horizon: Positive
+    horizon: Horizon
     stochastic: bool = False
     """Also solve for the feedback policy under noise, and try all policies on an ensemble."""
     method: Literal["collocation", "sweep"] = "collocation"
@@ -90,7 +100,7 @@ class RunSection(Section):
     """How one ensemble is run."""
 
     paths: Paths = 1000
-    horizon: Positive = 200.0
+    horizon: Horizon = 200.0
     dt: Positive | None = None
     """Chosen for each cell when left out."""
     seed: Annotated[Count, Field(ge=0, lt=2**63)] = 0
@@ -113,7 +123,7 @@ class StudySection(RunSection, Replacements):
     grid: Annotated[dict[Name, Axis], Field(min_length=1, max_length=limits.AXES)] | None = None
     """A parameter, R0 or noise -> its values."""
     cells: str | None = None
-    """In place of a grid: a CSV or TSV file with a row for each cell."""
+    """In place of a grid: a CSV, TSV or .xlsx file with a row for each cell."""
     noise: Annotated[Number, Field(ge=0)] = 1.0
     """The multiplier on all noise terms, where it is no axis."""
     control: ControlSection | None = None

@@ -49,7 +49,8 @@ def merged(layers: Sequence[Document]) -> Document:
     data = {
         key: value for key, value in data.items() if key != STUDY_FILE and not key.startswith("x-")
     }
-    return Document(data, layers[0].origin, {p: s for p, s in sources.items() if p[0] in data})
+    sources = {place: source for place, source in sources.items() if place[0] in data}
+    return Document(data, layers[0].origin, sources, [n for layer in layers for n in layer.notes])
 
 
 def _as_snakemake_reads(files: Sequence[Path], options: Mapping[str, Any]) -> dict[str, Any]:
