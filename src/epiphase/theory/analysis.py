@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,19 @@ import sympy as sp
 
 from epiphase.errors import InputError
 from epiphase.files.latex import escape_latex
-from epiphase.model.core import Array, Claim, Columns, Model, evaluate
+from epiphase.model.core import Array, Claim, Columns, Model, Values, evaluate
 from epiphase.model.printing import as_latex, as_text, latex_name
-from epiphase.model.structure import depends_on_time, may_go_negative
+from epiphase.model.structure import depends_on_time, infection_orders, may_go_negative, period
 from epiphase.theory import formulas
 from epiphase.theory.claims import Verdict, judge, moment_orders
 from epiphase.theory.endemic import every_endemic, leading_eigenvalue, stability_under_noise
-from epiphase.theory.free import disease_free
 from epiphase.theory.growth import derive
-from epiphase.theory.regime import regimes
+from epiphase.theory.hosts import is_forced
+from epiphase.theory.regime import disease_free, regimes
+from epiphase.theory.transient import state_after_change
 
+_RATE = r"\text{growth rate}"  # in words, since a parameter may be named lambda
+_NO_INFECTED = "not sought, as the model lists no infected compartment"
 _ABOUT_FATE = ("extinction", "exponential_extinction", "moment_decay", "persistence")
 
 
@@ -35,7 +38,7 @@ class Analysis:
     moment_exponents: dict[str, float | None]
     """Order -> exponent."""
     disease_free: dict[str, float] | None
-    """Of the noise-free equation; at t = 0 if it is periodic."""
+    """Of the noise-free equation: at t = 0 if it is periodic, and else the one that it ends in."""
     endemic: list[dict[str, float]]
     endemic_stability: list[dict[str, bool | None]]
     """For each: `stable` without noise, and `stable_under_noise`, which is None if unknown."""
@@ -43,6 +46,8 @@ class Analysis:
     claims: dict[str, dict[str, Any]]
     formulas: dict[str, sp.Expr]
     """Where a readable one exists: `r0`, `growth_rate`, `S_free` and so on, and `generator`."""
+    notes: dict[str, str] = field(default_factory=dict)
+    """For `disease_free` and `endemic`: why there is none, or how to read it."""
 
     def to_json(self) -> str:
         texts = {name: as_text(formula) for name, formula in self.formulas.items()}
@@ -52,14 +57,14 @@ class Analysis:
         lines = [f"Model {self.model}", "", "Disease-free state"]
         for name, value in (self.disease_free or {}).items():
             lines.append(f"  {name} = {self._both(f'{name}_free', value)}")
-        lines += [] if self.disease_free else ["  none"]
+        lines += self._note("disease_free")
         lines += ["", f"R0 = {self._both('r0', self.r0)}"]
         lines.append(f"Growth rate λ = {self._both('growth_rate', self.growth_rate)}")
         error = f", error about {self.growth_rate_error:.0e}" if self.growth_rate_error else ""
         lines.append(f"  method: {self.growth_rate_method}{error}")
         for order, exponent in self.moment_exponents.items():
             lines.append(f"Moment exponent for p = {order}: {self._both('', exponent)}")
-        lines += ["", "Endemic equilibria", *([] if self.endemic else ["  none found"])]
+        lines += ["", "Endemic equilibria", *self._note("endemic")]
         for state, stability in zip(self.endemic, self.endemic_stability, strict=True):
             where = ", ".join(f"{name} = {value:.6g}" for name, value in state.items())
             noisy: dict[bool | None, str] = {
@@ -68,8 +73,8 @@ class Analysis:
                 None: "undecided",
             }
             plain = "stable" if stability["stable"] else "unstable"
-            shaken = noisy[stability["stable_under_noise"]]
-            lines.append(f"  {where}: {plain} without noise, {shaken} with it")
+            under_noise = noisy[stability["stable_under_noise"]]
+            lines.append(f"  {where}: {plain} without noise, {under_noise} with it")
         lines += ["", f"Can go negative: {', '.join(self.may_go_negative) or 'none'}"]
         lines += ["", "Claims"] if self.claims else []
         for name, claim in self.claims.items():
@@ -89,7 +94,7 @@ class Analysis:
         rows = [
             (f"{n}_free", latex_name(f"_{n}_free"), x) for n, x in (self.disease_free or {}).items()
         ]
-        numbers = [*rows, ("r0", "R_0", self.r0), ("growth_rate", r"\lambda", self.growth_rate)]
+        numbers = [*rows, ("r0", "R_0", self.r0), ("growth_rate", _RATE, self.growth_rate)]
         lines = []
         for key, left, value in [*numbers, ("generator", r"\mathcal{L}V", None)]:
             formula = self.formulas.get(key)
@@ -100,6 +105,9 @@ class Analysis:
             lines += [f"  {left} &= {' = '.join(sides)}"] if sides else []
         body = " \\\\\n".join(lines)
         return f"% {escape_latex(self.model)}\n\\begin{{align*}}\n{body}\n\\end{{align*}}"
+
+    def _note(self, key: str) -> list[str]:
+        return [f"  {self.notes[key]}"] if key in self.notes else []
 
     def _both(self, key: str, value: float | None) -> str:
         if value is None:
@@ -123,10 +131,7 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
     orders = sorted({1.0, 2.0, *moment_orders(model)})
     derived = derive(model, values, orders)
     r0, rate = _number(derived["r0"]), _number(derived["growth_rate_theory"])
-    free = disease_free(model, values)[:, 0] if model.infected else np.array([np.nan])
-    if depends_on_time(model) and model.infected and np.isnan(free).any():
-        cycles = regimes(model, values, tuple(model.healthy))
-        free = next((cycle.states[:, 0, 0] for cycle in cycles), free)
+    free, free_note = _disease_free(model, values)
     if state := formulas.free_formulas(model, values, free):
         written |= {f"{name}_free": x for name, x in zip(model.compartments, state, strict=True)}
         if r0 is not None:
@@ -134,6 +139,7 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
         if rate is not None and derived["growth_rate_method"][0].startswith(("formula", "eigen")):
             written["growth_rate"] = formulas.growth_formula(model, values, state, rate)
     endemic = every_endemic(model, values)
+    notes = {"disease_free": free_note, "endemic": "" if endemic.size else _why_no_endemic(model)}
     claims: dict[str, dict[str, Any]] = {}
     for name, verdict in judge(model, values, derived).items():
         claim, holds = model.claims[name], bool(verdict.holds[0])
@@ -159,7 +165,38 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
         may_go_negative=may_go_negative(model, values),
         claims=claims,
         formulas={name: formula for name, formula in written.items() if formula is not None},
+        notes={key: note for key, note in notes.items() if note},
     )
+
+
+def _disease_free(model: Model, values: Values) -> tuple[Array, str]:
+    """The state, or NaN; and a note on it."""
+    hosts, missing = tuple(model.healthy), np.full(len(model.state), np.nan)
+    if not model.infected:
+        return missing, _NO_INFECTED
+    if min(infection_orders(model.without_noise), default=1) <= 0:
+        return missing, "none: infection goes on at zero infected"
+    state = disease_free(model, values)[:, 0]
+    if np.isfinite(state).all():
+        return state, ""
+    if not is_forced(model, hosts):
+        return missing, "none found: without the disease, the population does not come to rest"
+    if np.isfinite(period(model, values)[0]):
+        for cycle in regimes(model, values, hosts):
+            return cycle.states[:, 0, 0], "(at t = 0, on a periodic orbit)"
+        return missing, "none found: no stable orbit with the period of the coefficients"
+    state = state_after_change(model, values)
+    if np.isfinite(state).all():
+        return state, "(once the coefficients have stopped changing)"
+    return missing, "none found: the coefficients or the population do not settle as t grows"
+
+
+def _why_no_endemic(model: Model) -> str:
+    if not model.infected:
+        return _NO_INFECTED
+    if depends_on_time(model):
+        return "not sought, as the coefficients change in time"
+    return "none found"
 
 
 def _why_undecided(model: Model, claim: Claim, verdict: Verdict, derived: Columns) -> str:

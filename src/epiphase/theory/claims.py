@@ -13,8 +13,8 @@ from epiphase.model.core import Array, Claim, Model, Values, evaluate, take
 from epiphase.model.structure import seeded_infected
 from epiphase.theory.endemic import has_stable_endemic, main_endemic
 from epiphase.theory.extinction import may_hold_a_level
-from epiphase.theory.free import disease_free
 from epiphase.theory.persistence import invasion_decides
+from epiphase.theory.regime import disease_free
 
 Mask = NDArray[np.bool_]
 
@@ -70,11 +70,11 @@ def judge(model: Model, values: Values, derived: Mapping[str, NDArray[Any]]) -> 
     dies_out = np.zeros(len(rate), bool)
     cells = np.flatnonzero(decides & (rate < -error))
     if len(cells) and predictions & {"extinction", "exponential_extinction", "moment_decay"}:
-        dies_out[cells] = ~may_hold_a_level(model, take(values, cells))
+        some = take(inputs, cells)
+        dies_out[cells] = ~may_hold_a_level(model, some, _endemic(model, some))
     stable = np.full(len(rate), np.nan)
     if "endemic_stability" in predictions:
-        main = np.array([inputs[core.endemic_symbol(name).name] for name in model.compartments])
-        stable = has_stable_endemic(model, values, main, derived["r0"])
+        stable = has_stable_endemic(model, values, _endemic(model, inputs), derived["r0"])
     evidence = _Evidence(
         persists=decides & (rate > error),
         dies_out=dies_out,
@@ -92,6 +92,14 @@ def judge(model: Model, values: Values, derived: Mapping[str, NDArray[Any]]) -> 
         )
         for name, claim in model.claims.items()
     }
+
+
+def _endemic(model: Model, inputs: Values) -> Array:
+    """The search is slow, so it is not repeated where a claim has asked for it already."""
+    names = [core.endemic_symbol(name).name for name in model.compartments]
+    if names[0] in inputs:
+        return np.array([inputs[name] for name in names])
+    return main_endemic(model, inputs)
 
 
 def claim_inputs(

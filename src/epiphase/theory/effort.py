@@ -14,7 +14,10 @@ _BISECTIONS = 25
 def least_effort(model: Model, values: Values) -> dict[str, Array]:
     """Effort s sets every lever to low + s (high - low).
 
-    inf where no s up to 1 is enough, and NaN where there is no derived growth rate.
+    The rate is scanned over s, and its zero is then bisected. That finds the least s only if the
+    rate is monotone, since else it could dip below zero between two efforts. So the result is NaN
+    where the scan shows it both rising and falling, or a rate cannot be derived. It is inf where
+    no s up to 1 is enough.
     """
     assert model.control
     bounds = {name: evaluate(pair, values) for name, pair in model.control.levers.items()}
@@ -24,21 +27,34 @@ def least_effort(model: Model, values: Values) -> dict[str, Array]:
     def levers(effort: Array | float, cells: Index) -> dict[str, Array]:
         return {n: low[cells] + effort * (high - low)[cells] for n, (low, high) in bounds.items()}
 
-    def rate(effort: Array | float, cells: Index) -> Array:
-        inputs = take(values, cells) | levers(effort, cells)
-        return derive_growth(steady, inputs)["growth_rate_theory"]
+    def growth(effort: Array | float, cells: Index) -> tuple[Array, Array]:
+        derived = derive_growth(steady, take(values, cells) | levers(effort, cells))
+        return derived["growth_rate_theory"], derived["growth_rate_theory_error"]
 
     everywhere = np.arange(count_cells(values))
-    enough, pending = np.full(len(everywhere), np.inf), everywhere
-    for effort in np.linspace(0, 1, _SCAN + 1):
-        if len(pending):
-            growth = rate(effort, pending)
-            enough[pending[growth <= 0]], enough[pending[np.isnan(growth)]] = effort, np.nan
-            pending = pending[growth > 0]
-    cells = np.flatnonzero((enough > 0) & (enough <= 1))
-    for halving in range(1, _BISECTIONS + 1 if len(cells) else 0):
+    rate, error = growth(0.0, everywhere)
+    enough = np.where(rate <= 0, 0.0, np.where(rate > 0, np.inf, np.nan))
+    rises, falls = np.zeros((2, len(rate)), bool)
+    for effort in np.linspace(0, 1, _SCAN + 1)[1:]:
+        cells = np.flatnonzero(enough == np.inf)
+        if not len(cells):
+            break
+        new_rate, new_error = growth(effort, cells)
+        change, slack = new_rate - rate[cells], new_error + error[cells]
+        rises[cells] |= change > slack
+        falls[cells] |= change < -slack
+        rate[cells], error[cells] = new_rate, new_error
+        enough[cells[new_rate <= 0]] = effort
+        # An error as large as the step's whole change leaves the zero unplaced.
+        unplaced = (new_rate <= 0) & (slack > np.abs(change))
+        enough[cells[np.isnan(new_rate) | unplaced | (rises & falls)[cells]]] = np.nan
+    for halving in range(1, _BISECTIONS + 1):
+        cells = np.flatnonzero((enough > 0) & (enough <= 1))
+        if not len(cells):
+            break
         less = enough[cells] - 1 / (_SCAN * 2**halving)
-        enough[cells] = np.where(rate(less, cells) < 0, less, enough[cells])
+        rate, _ = growth(less, cells)
+        enough[cells] = np.where(np.isnan(rate), np.nan, np.where(rate < 0, less, enough[cells]))
     with np.errstate(invalid="ignore"):
         settings = levers(enough, everywhere)
     return {"least_effort": enough} | {f"least_effort_{n}": u for n, u in settings.items()}

@@ -9,8 +9,8 @@ import numpy as np
 from epiphase.model.core import Array, Model, Values, count_cells, distinct, evaluate, take
 from epiphase.model.relaxation import at_state
 from epiphase.model.structure import depends_on_time
-from epiphase.theory.free import disease_free
 from epiphase.theory.hosts import inputs_of
+from epiphase.theory.regime import disease_free
 from epiphase.theory.roots import Conserved, find_conserved, jacobian, newton, rightmost
 
 _BATCH = 200_000  # numbers in the Jacobians of one batch

@@ -1,4 +1,7 @@
-"""Formulas for people to read. Each has a time limit, and is shown only if it gives the number."""
+"""Formulas for people to read. One is shown only if it gives the number computed without it.
+
+No number depends on them. `algebra` bounds the size of the work, and a time limit backs that up.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import TypeVar
@@ -10,6 +13,7 @@ from epiphase.model.core import NOISE, TIME, Array, Model, Values, evaluate, sym
 from epiphase.model.expression import parse_expression
 from epiphase.model.structure import cleared_start
 from epiphase.model.timelimit import within_limit
+from epiphase.theory import algebra
 from epiphase.theory.hosts import without_infection
 
 T = TypeVar("T")
@@ -68,16 +72,16 @@ def free_formulas(model: Model, values: Values, state: Array) -> list[sp.Expr] |
     def candidates() -> Iterable[list[sp.Expr]]:
         moving = model.healthy
         unknowns = [model.state[index] for index in moving]
-        drift = [sp.cancel(without_infection(model, model.drift[index])) for index in moving]
+        drift = [algebra.cancel(without_infection(model, model.drift[index])) for index in moving]
         initial = {symbol(name): value for name, value in model.initial.items()}
         start = [cleared_start(model)[index].xreplace(initial) for index in moving]
         # Weights w with w . drift = 0 for all states give the conserved totals.
-        pieces = [sp.expand(term).as_coefficients_dict() for term in drift]
+        pieces = [algebra.expand(term).as_coefficients_dict() for term in drift]
         kinds = sorted({kind for piece in pieces for kind in piece}, key=str)
         table = sp.Matrix(len(kinds), len(pieces), lambda i, j: pieces[j].get(kinds[i], 0))
         totals = [w.dot(sp.Matrix(unknowns) - sp.Matrix(start)) for w in table.nullspace()]
-        for root in sp.solve([*drift, *totals], unknowns, dict=True, simplify=False):
-            yield [sp.factor(root.get(x, sp.S.Zero)) for x in model.state]
+        for root in algebra.solve([*drift, *totals], unknowns):
+            yield [algebra.factor(root.get(x, sp.S.Zero)) for x in model.state]
 
     return _matching(candidates, values, state)
 
@@ -86,7 +90,8 @@ def _slopes(model: Model, terms: list[sp.Expr], free: list[sp.Expr]) -> sp.Matri
     """The derivatives of the terms by the infected compartments, at the disease-free state."""
     infected = [symbol(name) for name in model.infected]
     at_rest = dict(zip(model.state, free, strict=True)) | {NOISE: sp.S.One}
-    return sp.Matrix(terms).jacobian(infected).applyfunc(sp.powsimp).xreplace(at_rest)
+    slopes = sp.Matrix(terms).jacobian(infected).applyfunc(sp.powsimp)
+    return slopes.applyfunc(algebra.with_inexact_powers).xreplace(at_rest)
 
 
 def _split(model: Model, free: list[sp.Expr]) -> tuple[sp.Matrix, sp.Matrix]:
@@ -94,7 +99,8 @@ def _split(model: Model, free: list[sp.Expr]) -> tuple[sp.Matrix, sp.Matrix]:
     new = model.new_infections
     drift = [model.drift[model.compartments.index(name)] for name in model.infected]
     rest = [arriving - whole for arriving, whole in zip(new, drift, strict=True)]
-    return _slopes(model, new, free).applyfunc(sp.factor), _slopes(model, rest, free).expand()
+    f = _slopes(model, new, free).applyfunc(algebra.factor)
+    return f, _slopes(model, rest, free).applyfunc(algebra.expand)
 
 
 def _eigenvalues(matrix: sp.Matrix) -> Iterable[sp.Expr]:
@@ -103,7 +109,7 @@ def _eigenvalues(matrix: sp.Matrix) -> Iterable[sp.Expr]:
     if matrix.rows == 2:
         (a, b), (c, d) = matrix.tolist()
         yield (
-            sp.sqrt(sp.factor(b * c))
+            sp.sqrt(algebra.factor(b * c))
             if a == d == 0
             else (a + d + sp.sqrt((a - d) ** 2 + 4 * b * c)) / 2
         )
@@ -114,7 +120,7 @@ def r0_formula(model: Model, values: Values, free: list[sp.Expr], r0: float) -> 
         f, v = _split(model, free)
         if f.rows == 1:
             yield [f[0] / v[0]]
-        generation = v.T.LUsolve(f.T).applyfunc(sp.factor)
+        generation = v.T.LUsolve(f.T).applyfunc(algebra.factor)
         if generation.is_diagonal():
             yield [sp.Max(*generation.diagonal(), evaluate=False)]
         yield from ([value] for value in _eigenvalues(generation))
@@ -129,7 +135,7 @@ def growth_formula(
         f, v = _split(model, free)
         rows = [model.diffusion[model.compartments.index(name)] for name in model.infected]
         noises = [_slopes(model, list(column), free) for column in zip(*rows, strict=True)]
-        ito = [sp.Add(*(sp.factor(b[i, i]) ** 2 / 2 for b in noises)) for i in range(f.rows)]
+        ito = [sp.Add(*(algebra.factor(b[i, i]) ** 2 / 2 for b in noises)) for i in range(f.rows)]
         own = [f[i, i] - v[i, i] - ito[i] for i in range(f.rows)]
         yield [sp.Max(*own, evaluate=False)]
         yield from ([value - ito[0]] for value in _eigenvalues(f - v))
@@ -152,7 +158,8 @@ def generator(model: Model, function: str) -> sp.Expr:
 
     def tidy() -> sp.Expr:
         shortest = (
-            min((term, sp.expand(term), sp.factor(term)), key=sp.count_ops) for term in terms
+            min((term, algebra.expand(term), algebra.factor(term)), key=sp.count_ops)
+            for term in terms
         )
         return sp.Add(*shortest)
 

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from epiphase.model.core import Array, Model, Values, evaluate, take
 from epiphase.model.relaxation import at_state
+from epiphase.theory.equilibrium import conserved_by_hosts
 from epiphase.theory.exponents import exponents
-from epiphase.theory.free import conserved_by_hosts
 from epiphase.theory.hosts import relevant_hosts, without_infection
 from epiphase.theory.linear import Linearised
 from epiphase.theory.regime import Regime

@@ -6,23 +6,13 @@ from functools import lru_cache
 import sympy as sp
 
 from epiphase.model.core import TIME, Model
+from epiphase.theory.algebra import with_inexact_powers
 
 
 def without_infection(model: Model, term: sp.Expr) -> sp.Expr:
-    """The term with every infected compartment at zero.
-
-    Fractional exponents become floats first: to put 12^0.123456789 in its exact form, sympy
-    would work out an integer of a hundred million digits.
-    """
-    term = sp.S(term)
-    inexact = {
-        power: sp.Pow(power.base, sp.Float(power.exp, 17))
-        for power in term.atoms(sp.Pow)
-        if power.exp.is_Rational and power.exp.q > 12
-    }
-    for _ in inexact:  # a replacement does not look inside what it has just replaced
-        term = term.xreplace(inexact)
-    return term.xreplace({x: sp.S.Zero for x in model.state if x.name in model.infected})
+    """The term with every infected compartment at zero."""
+    empty = {x: sp.S.Zero for x in model.state if x.name in model.infected}
+    return with_inexact_powers(term).xreplace(empty)
 
 
 def terms_of(model: Model, compartments: Iterable[int]) -> list[sp.Expr]:

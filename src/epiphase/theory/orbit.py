@@ -11,7 +11,7 @@ import numpy as np
 
 from epiphase.model.core import Array, Model, Values, evaluate, take
 from epiphase.model.relaxation import at_state
-from epiphase.theory.free import conserved_by_hosts
+from epiphase.theory.equilibrium import conserved_by_hosts
 from epiphase.theory.hosts import has_affine_drift
 from epiphase.theory.roots import Conserved
 
@@ -44,8 +44,9 @@ def periodic_orbit(
         attracts = np.abs(np.linalg.eigvals(monodromy)).max(axis=1) < 1 - 1e-9
         limit = _LONGEST_LEAP * np.abs(x) + 1e-3 * size[:, None]
         leap = _leap(monodromy, gap, totals, np.inf * limit if affine else limit)
-        closed = attracts & (np.abs(leap).max(axis=1) <= 1e-9 * size)
-        found[:, active[closed]] = orbit[:, closed]
+        closed = attracts & (np.maximum(np.abs(leap), np.abs(gap)).max(axis=1) <= 1e-9 * size)
+        accepted = closed & (orbit[rows].min(axis=(0, 2)) >= -1e-8 * size)
+        found[:, active[accepted]] = orbit[:, accepted]
         state[np.ix_(np.array(rows), active)] += leap.T
         active = active[~closed & np.isfinite(leap).all(axis=1) & (attracts | (not affine))]
         if not len(active):

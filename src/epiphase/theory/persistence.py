@@ -16,7 +16,7 @@ from epiphase.model import structure
 from epiphase.model.core import Array, Model, Values, count_cells, distinct, evaluate, take
 from epiphase.model.relaxation import at_state
 from epiphase.theory import hosts as host_terms
-from epiphase.theory.free import conserved_by_hosts
+from epiphase.theory.equilibrium import conserved_by_hosts
 from epiphase.theory.host_noise import has_host_noise, is_random, keep_their_signs, withstands_noise
 from epiphase.theory.hosts import has_affine_drift, infected_rows, inputs_of, relevant_hosts
 from epiphase.theory.regime import Regime, regimes

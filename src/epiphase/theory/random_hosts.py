@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from epiphase.model.core import Array, Model, Values
 from epiphase.theory import stationary
+from epiphase.theory.equilibrium import conserved_by_hosts
 from epiphase.theory.exponents import exponents
-from epiphase.theory.free import conserved_by_hosts
 from epiphase.theory.host_line import HostLine, find_line
 from epiphase.theory.host_noise import host_coefficients, host_slopes, keep_their_signs
 from epiphase.theory.hosts import relevant_hosts

@@ -10,7 +10,7 @@ from epiphase.model import structure
 from epiphase.model.core import Array, Index, Model, Values, count_cells, distinct, evaluate, take
 from epiphase.model.relaxation import slopes
 from epiphase.theory import forcing
-from epiphase.theory.free import host_equilibrium
+from epiphase.theory.equilibrium import host_equilibrium
 from epiphase.theory.hosts import host_drift, inputs_of, is_forced, relevant_hosts
 from epiphase.theory.orbit import periodic_orbit
 
@@ -40,6 +40,19 @@ class Regime:
     def take(self, some: Index) -> "Regime":
         parts = self.cells[some], self.states[:, some], self.times[some], self.attracts[some]
         return Regime(*parts)
+
+
+def disease_free(model: Model, values: Values) -> Array:
+    """[compartment, cell]; NaN where the population does not settle, or t keeps moving it."""
+    hosts = tuple(model.healthy)
+    if not is_forced(model, hosts):
+        return host_equilibrium(model, values, hosts).state
+    state = np.full((len(model.state), count_cells(values)), np.nan)
+    for regime in regimes(model, values, hosts):
+        # As when births and deaths follow the same season.
+        swing, start = np.ptp(regime.states, axis=2).max(axis=0), regime.states[:, :, 0]
+        state[:, regime.cells] = np.where(swing <= 1e-8 * start.sum(axis=0), start, np.nan)
+    return state
 
 
 def regimes(model: Model, values: Values, hosts: tuple[int, ...] | None = None) -> Iterator[Regime]:

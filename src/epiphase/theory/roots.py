@@ -43,12 +43,17 @@ class Conserved:
 
 @np.errstate(all="ignore")
 def find_conserved(
-    model: Model, values: Values, size: Array, moving: Sequence[int], with_noise: bool = False
+    model: Model,
+    values: Values,
+    size: Array,
+    moving: Sequence[int],
+    with_noise: bool = False,
+    time: float | None = None,
 ) -> Conserved:
     """The totals w . x with w . drift = 0 everywhere; `with_noise`, that no noise moves either.
 
     They are the left null space of the drift at scattered states and times, in which only the
-    `moving` compartments are filled.
+    `moving` compartments are filled. A given `time` is held fixed.
     """
     moving, random = list(moving), np.random.default_rng(0)
     samples = len(moving) + (64 if depends_on_time(model) else 4)
@@ -56,7 +61,7 @@ def find_conserved(
     shares[moving] = random.uniform(0.05, 1, shares[moving].shape) / len(moving)
     times = np.append(0, 10 ** random.uniform(-2, 4, samples - 1))
     spread = {name: column[:, None] for name, column in values.items()}
-    states = at_state(model, spread, shares * size[:, None], times)
+    states = at_state(model, spread, shares * size[:, None], times if time is None else time)
     fields = [model.drift, *(zip(*model.diffusion, strict=True) if with_noise else ())]
     changes = np.concatenate(
         [evaluate([field[i] for i in moving], states) for field in fields], axis=2
