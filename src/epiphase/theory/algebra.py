@@ -13,6 +13,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from epiphase.model.functions import FUNCTIONS
+
 _MOST_TERMS = 1_000
 _HIGHEST_DEGREE = 40
 _MOST_ROOTS = 16
@@ -20,14 +22,22 @@ _MOST_ROOTS = 16
 
 def with_inexact_powers(term: sp.Expr) -> sp.Expr:
     """Floats in place of the exact numbers in x^0.123 and 0.99^x, so that x can take any value."""
+    term = sp.S(term)
+    parts = [with_inexact_powers(part) for part in term.args]
+    if term.is_Pow:
+        base, exponent = parts
+        if exponent.is_Rational and exponent.q > 12:
+            parts = [base, sp.Float(exponent)]
+        elif base.is_Rational and not exponent.is_Rational:
+            parts = [sp.Float(base), exponent]
+    return _rebuilt(term, parts)
 
-    def inexact(power: sp.Expr) -> sp.Expr:
-        base, exponent = power.args
-        if exponent.is_Rational:
-            return base ** sp.Float(exponent) if exponent.q > 12 else power
-        return sp.Float(base) ** exponent if base.is_Rational else power
 
-    return sp.S(term).replace(lambda part: part.is_Pow, inexact)
+def _rebuilt(term: sp.Expr, parts: Sequence[sp.Expr]) -> sp.Expr:
+    """With new arguments. sympy's own min, max, abs and tanh can take minutes over theirs."""
+    if all(new is old for new, old in zip(parts, term.args, strict=True)):
+        return term
+    return FUNCTIONS.get(type(term).__name__.lower(), term.func)(*parts)
 
 
 def factor(formula: sp.Expr) -> sp.Expr:
@@ -84,7 +94,7 @@ class _Placeholders:
             return part
         if _is_arithmetic(part) or part.has(*self.unknowns):
             inside = inside_function or not _is_arithmetic(part)
-            return part.func(*(self.hide(argument, inside) for argument in part.args))
+            return _rebuilt(part, [self.hide(argument, inside) for argument in part.args])
         return self.symbols.setdefault(part, sp.Symbol(f"_hidden{len(self.symbols)}", real=True))
 
     def restore(self, formula: sp.Expr) -> sp.Expr:

@@ -11,6 +11,7 @@ import sympy as sp
 
 from epiphase.model.core import NOISE, TIME, Array, Model, Values, evaluate, symbol
 from epiphase.model.expression import parse_expression
+from epiphase.model.functions import substitute
 from epiphase.model.structure import cleared_start
 from epiphase.model.timelimit import within_limit
 from epiphase.theory import algebra
@@ -91,7 +92,7 @@ def _slopes(model: Model, terms: list[sp.Expr], free: list[sp.Expr]) -> sp.Matri
     infected = [symbol(name) for name in model.infected]
     at_rest = dict(zip(model.state, free, strict=True)) | {NOISE: sp.S.One}
     slopes = sp.Matrix(terms).jacobian(infected).applyfunc(sp.powsimp)
-    return slopes.applyfunc(algebra.with_inexact_powers).xreplace(at_rest)
+    return slopes.applyfunc(lambda slope: substitute(algebra.with_inexact_powers(slope), at_rest))
 
 
 def _split(model: Model, free: list[sp.Expr]) -> tuple[sp.Matrix, sp.Matrix]:
@@ -152,7 +153,7 @@ def generator(model: Model, function: str) -> sp.Expr:
         sp.Add(*(f * slope for f, slope in zip(model.drift, gradient, strict=True))),
     ]
     for column in zip(*model.diffusion, strict=True):
-        moved = [(g.xreplace({NOISE: 1}), i) for i, g in enumerate(column) if g != 0]
+        moved = [(substitute(g, {NOISE: sp.S.One}), i) for i, g in enumerate(column) if g != 0]
         curvature = (g * h * gradient[i].diff(model.state[j]) for g, i in moved for h, j in moved)
         terms.append(sp.Add(*curvature) / 2)
 

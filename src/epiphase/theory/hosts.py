@@ -6,13 +6,14 @@ from functools import lru_cache
 import sympy as sp
 
 from epiphase.model.core import TIME, Model
+from epiphase.model.functions import substitute
 from epiphase.theory.algebra import with_inexact_powers
 
 
 def without_infection(model: Model, term: sp.Expr) -> sp.Expr:
     """The term with every infected compartment at zero."""
     empty = {x: sp.S.Zero for x in model.state if x.name in model.infected}
-    return with_inexact_powers(term).xreplace(empty)
+    return substitute(with_inexact_powers(term), empty)
 
 
 def terms_of(model: Model, compartments: Iterable[int]) -> list[sp.Expr]:
