@@ -25,6 +25,9 @@ VALUES = dict(zip(NAMES, [2.0, 3.0, 5.0, 7.0, 0.5, 4.0, 6.0, 0.25], strict=True)
         ("S × I − 1", 5),
         ("I²", 9),
         ("min(S, I, E) + max(S, I)", 5),
+        ("min(S, I, E, N, beta, min(lambda, gamma)) + max(S, I, E, N, beta, 1)", 7.25),
+        ("abs(1 - sqrt(lambda)/beta)", 3),
+        ("tanh((sqrt(gamma) + beta/S + gamma)^60)", 0.7615941559557649),
         ("1e-1*sqrt(lambda)", 0.2),
     ],
 )

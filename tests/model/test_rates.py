@@ -141,6 +141,7 @@ FORMULAS = st.recursive(
 @given(FORMULAS)
 @example("(1 - exp(-((t - 42.753)/w)^2))")
 @example("log(1 + exp(0.3717*(t - 42.75)))")
+@example(f"min({', '.join(f'{k}.5*S + I/{k} + t^{k}' for k in range(1, 13))})")
 @example("abs(sqrt(S) - 1.5/I)")
 @example("abs((S^0.5 + I + w + v + t)^60)")
 @example("tanh((sqrt(S) + I + w + v + t)^60)")

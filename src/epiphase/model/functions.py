@@ -6,12 +6,13 @@ re, im and atan2 in derivatives, and for a high power it never ends.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import sympy as sp
 
 _FEW_TERMS = 100
+_FEW_ARGUMENTS = 4
 
 
 def _absolute(argument: sp.Expr) -> sp.Expr:
@@ -24,6 +25,22 @@ def _tanh(argument: sp.Expr) -> sp.Expr:
     if suits_tanh(argument):
         return sp.tanh(argument)
     return 1 - 2 / (1 + sp.exp(2 * argument))
+
+
+def _extreme(kind: type[sp.Min | sp.Max], terms: Sequence[sp.Expr]) -> sp.Expr:
+    """Left unevaluated, and in groups of a few arguments.
+
+    SymPy compares every pair of arguments, and does so again for each term of a derivative, which
+    can take minutes. It would join nested minima into one, so a group is -max(-a, -b).
+    """
+    if all(term.is_number for term in terms):
+        return kind(*terms)
+    terms = [part for term in terms for part in (term.args if isinstance(term, kind) else [term])]
+    if len(terms) > _FEW_ARGUMENTS:
+        other = sp.Max if kind is sp.Min else sp.Min
+        halves = terms[::2], terms[1::2]
+        terms = [-_extreme(other, [-term for term in half]) for half in halves]
+    return kind(*terms, evaluate=False)
 
 
 def suits_tanh(argument: sp.Expr) -> bool:
@@ -57,9 +74,8 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "cos": sp.cos,
     "tanh": _tanh,
     "abs": _absolute,
-    # Left unevaluated: sympy compares every pair of arguments, which can take minutes.
-    "min": lambda *terms: sp.Min(*terms, evaluate=all(term.is_number for term in terms)),
-    "max": lambda *terms: sp.Max(*terms, evaluate=all(term.is_number for term in terms)),
+    "min": lambda *terms: _extreme(sp.Min, terms),
+    "max": lambda *terms: _extreme(sp.Max, terms),
 }
 
 
