@@ -1,18 +1,44 @@
-"""A grid of control problems against building and solving each afresh, and a stochastic solve."""
+"""A grid of control problems against building and solving each afresh, a stochastic solve, and
+the planned resources of control jobs against those that they use.
+"""
 
+import resource
+import time
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from typing import Any
 
 import casadi as ca
 import numpy as np
 
-from benchmarks.common import table, timed
+from benchmarks.common import EXAMPLES, table, timed
 from epiphase import load_model
 from epiphase.control.collocation import collocate
-from epiphase.control.feedback import solve_feedback
+from epiphase.control.coordinates import find_coordinates
+from epiphase.control.feedback import expected_cost
+from epiphase.control.forcing import forcing_mesh
+from epiphase.control.pilot import StochasticProblem
 from epiphase.control.problem import Problem
+from epiphase.files.document import Document
+from epiphase.model.build import build_model
+from epiphase.simulate.settings import silent
+from epiphase.study.control import control_cells
+from epiphase.study.cost import control_job, control_load
+from epiphase.study.schema import StudySection
+from epiphase.study.unit import Unit
 
 MODEL = load_model("sir_general_incidence")
 CELLS = [(beta, price) for beta in np.linspace(0.3, 0.9, 10) for price in np.linspace(0.5, 3, 10)]
+JOBS = [
+    ("sir_general_incidence", {"horizon": 10}),
+    ("sir_general_incidence", {"horizon": 200, "cross_check": True}),
+    ("sir_general_incidence", {"horizon": 10, "stochastic": True}),
+    ("sir_general_incidence", {"horizon": 40, "stochastic": True}),
+    ("seasonal", {"horizon": 20}),
+    ("seasonal", {"horizon": 200}),
+    ("seasonal", {"horizon": 200, "stochastic": True}),
+    ("seasonal", {"horizon": 1000}),
+]
 
 
 def ours(tolerance: float = 1e-6) -> np.ndarray:
@@ -44,6 +70,32 @@ def afresh(beta: float, price: float, intervals: int) -> float:
     )
 
 
+def planned_and_used(name: str, control: dict[str, Any]) -> list[Any]:
+    """For a job of three cells. It must have a process of its own."""
+    model = MODEL
+    if name == "seasonal":
+        file = load_model(EXAMPLES / "seasonal.yaml").resolved
+        treated = {
+            "flows": [*file["flows"], {"from": "I", "to": "R", "rate": "u*I"}],
+            "control": {"levers": {"u": [0, 1]}, "cost": "10*I + u^2"},
+        }
+        model = build_model(Document(file | treated, name))
+    assert model.transmission
+    rates = model.parameters[model.transmission] * np.array([1.1, 1.25, 1.4])
+    study = StudySection.model_validate({"models": [name], "control": control})
+    unit = Unit("job", study, model, {model.transmission: rates}, {model.transmission: rates})
+    job = control_job("", control_load(unit), slice(None))
+    control_cells(unit, slice(None), 1, silent)
+    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return [name, control, job.seconds, time.process_time(), job.mem_mb(1), round(megabytes)]
+
+
+def resources() -> None:
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        rows = pool.map(planned_and_used, *zip(*JOBS, strict=True))
+        table(["Model", "Control", "Seconds planned", "used", "Megabytes planned", "used"], rows)
+
+
 def main() -> None:
     seconds, costs = timed(ours)
     exact = ours(1e-8)
@@ -56,12 +108,15 @@ def main() -> None:
         if rows[-1][2] <= 1e-6:
             break
     table(["Solver", "Milliseconds a cell", "Largest relative error"], rows)
-    solve = partial(solve_feedback, MODEL, MODEL.values({"sigma": 0.6}), 10.0, 1e-3, {})
-    seconds, (feedback, _) = timed(solve, 2)
+    noisy = MODEL.values({"sigma": 0.6})
+    forcing = forcing_mesh(MODEL, noisy, 10.0)
+    problem = StochasticProblem(find_coordinates(MODEL, noisy), noisy, 10.0, forcing)
+    seconds, feedback = timed(partial(expected_cost, problem, 1e-3), 2)
     table(
         ["Stochastic solve, seconds", "Relative error"],
         [[seconds, abs(feedback.cost / 3.42368 - 1)]],
     )
+    resources()
 
 
 if __name__ == "__main__":

@@ -14,11 +14,22 @@ import casadi as ca
 import numpy as np
 
 from epiphase.control.equations import relevant_states
+from epiphase.control.forcing import is_resolved
+from epiphase.control.interrupts import interruptible, raise_if_interrupted
 from epiphase.control.problem import Dynamics, Problem, call
-from epiphase.control.schedule import CONVERGED, Schedule, first_guesses, replay
+from epiphase.control.schedule import (
+    CONVERGED,
+    TOO_FAST,
+    Schedule,
+    Trajectory,
+    failed,
+    first_guesses,
+    replay,
+)
 from epiphase.model.core import Array
 
-SIZES = (12, 28, 48, 80, 128, 224, 384, 640)
+SIZES = (12, 28, 48, 80, 128, 224, 384, 640, 1024)
+_MOST_FAILURES = 4  # meshes on which IPOPT may fail before a solve is given up
 _RIVAL = 0.03  # a start whose coarse cost is this close to the best is refined too
 
 _NODES = np.array([0, (4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1])
@@ -26,6 +37,7 @@ _WEIGHTS = np.array([(16 - 6**0.5) / 36, (16 + 6**0.5) / 36, 1 / 9])
 _CUBIC = np.linalg.inv(np.vander(_NODES, increasing=True))  # values -> coefficients
 _QUADRATIC = np.linalg.inv(np.vander(_NODES[1:], increasing=True))
 _SLOPES = (np.vander(_NODES[1:], 3, increasing=True) * [1, 2, 3]) @ _CUBIC[1:]
+_IPOPT_TOLERANCE = 1e-10
 _OPTIONS = {
     "print_time": False,
     "show_eval_warnings": False,
@@ -33,7 +45,7 @@ _OPTIONS = {
     "ipopt": {
         "print_level": 0,
         "sb": "yes",
-        "tol": 1e-10,
+        "tol": _IPOPT_TOLERANCE,
         "max_iter": 300,
         "mu_strategy": "adaptive",
         "bound_relax_factor": 0.0,
@@ -49,7 +61,7 @@ _OPTIONS = {
 
 
 @dataclass(frozen=True)
-class Pieces:
+class PiecewisePolynomial:
     """Polynomials on a mesh: coefficients[row, interval, power]."""
 
     mesh: Array
@@ -61,111 +73,160 @@ class Pieces:
         powers = np.vander(local, self.coefficients.shape[2], increasing=True)
         return (self.coefficients[:, index] * powers).sum(axis=2)
 
-    def derivative(self) -> "Pieces":
-        return Pieces(
+    def derivative(self) -> "PiecewisePolynomial":
+        return PiecewisePolynomial(
             self.mesh, self.coefficients[..., 1:] * [1, 2, 3] / np.diff(self.mesh)[:, None]
         )
 
 
 @dataclass(frozen=True)
-class _Solve:
+class _Solution:
     schedule: Schedule
-    state: Pieces
-    levers: Pieces
+    state: PiecewisePolynomial
+    levers: PiecewisePolynomial
 
 
+@dataclass(frozen=True)
+class _Start:
+    """A first guess, solved on a coarse mesh."""
+
+    solution: _Solution
+    simulated_cost: float
+
+
+@interruptible()
 def collocate(problem: Problem, tolerance: float) -> Schedule:
     """The best of several starts. Nothing proves that it is the global minimum."""
-    coarse: list[tuple[float, _Solve]] = []
-    starts = [(guess, *replay(problem, guess, 1e-3)) for guess in first_guesses(problem)]
-    size = min((abs(cost) for *_, cost in starts if abs(cost) > 0), default=1.0)
-    for guess, times, path, cost in starts:
-        if math.isnan(cost):
-            continue
-        change = np.abs(np.diff(np.maximum(path, path.max(axis=1, keepdims=True) - 12)))
-        length = (change / (change.sum(axis=1, keepdims=True) + 1e-300)).mean(axis=0)
-        mesh = _spread(times, length + np.diff(times) / problem.horizon, SIZES[0])
-        states = np.array([np.interp(_points(mesh), times, row) for row in path])
-        solve = _solve(problem, mesh, states, guess.levers(_points(mesh)), size)
-        if not math.isfinite(solve.schedule.cost):
-            continue
-        cost = replay(problem, solve.schedule, 1e-4)[2]
-        if math.isfinite(cost):
-            coarse.append((cost, solve))
-    rivals: list[_Solve] = []
-    coarse.sort(key=lambda pair: (pair[1].schedule.status != CONVERGED, pair[0]))
-    for cost, solve in coarse:
-        close = cost - coarse[0][0] <= _RIVAL * abs(cost) + abs(cost - solve.schedule.cost)
-        if close and not any(_alike(problem, solve, rival) for rival in rivals):
-            rivals.append(solve)
-    refined = [_refine(problem, solve, size, tolerance) for solve in rivals]
-    nothing = replace(
-        starts[0][0], status="failed: the equations cannot be followed from any start"
+    sizes = [intervals for intervals in SIZES if intervals >= len(problem.forcing) - 1]
+    if len(sizes) < 2:
+        return failed(problem, TOO_FAST + "; try the method `sweep`" * is_resolved(problem.forcing))
+    guesses = [(guess, replay(problem, guess, 1e-3)) for guess in first_guesses(problem)]
+    guesses = [(guess, path) for guess, path in guesses if math.isfinite(path.cost)]
+    scale = min((abs(path.cost) for _, path in guesses if path.cost), default=1.0)
+    starts: list[_Start] = []
+    reason = "the equations cannot be followed from any start"
+    # On a mesh that is too coarse the equations may have no solution. What IPOPT then leaves
+    # behind is no guess for a finer mesh, so each begins again from the simulated paths.
+    for intervals in sizes[:-1][:_MOST_FAILURES]:
+        for guess, path in guesses:
+            mesh = _first_mesh(problem, path, intervals)
+            points = _points(mesh)
+            solution = _solve(problem, mesh, path.at(points), guess.levers(points), scale)
+            if solution.schedule.status != CONVERGED:
+                reason = solution.schedule.status.removeprefix("failed: ")
+            elif math.isfinite(cost := replay(problem, solution.schedule, 1e-4).cost):
+                starts.append(_Start(solution, cost))
+        if starts:
+            break
+    rivals: list[_Solution] = []
+    starts.sort(key=lambda start: start.simulated_cost)
+    for start in starts:
+        cost, solution = start.simulated_cost, start.solution
+        margin = _RIVAL * abs(cost) + abs(cost - solution.schedule.cost)
+        close = cost - starts[0].simulated_cost <= margin
+        if close and not any(_alike(problem, solution, rival) for rival in rivals):
+            rivals.append(solution)
+    refined = [_refine(problem, solution, scale, tolerance) for solution in rivals]
+    return min(
+        refined, key=lambda s: (s.status != CONVERGED, s.cost), default=failed(problem, reason)
     )
-    return min(refined, key=lambda s: (s.status != CONVERGED, s.cost), default=nothing)
 
 
-def _alike(problem: Problem, a: _Solve, b: _Solve) -> bool:
+def _alike(problem: Problem, a: _Solution, b: _Solution) -> bool:
     times = np.linspace(0, problem.horizon, 101)
     gap = np.abs(a.schedule.levers(times) - b.schedule.levers(times)).mean(axis=1)
     return bool((gap <= 0.02 * (problem.high - problem.low)[:, 0]).all())
 
 
-def _refine(problem: Problem, solve: _Solve, size: float, tolerance: float) -> Schedule:
-    failures = 0
-    for intervals in SIZES[1:]:
-        before, mesh = solve.schedule.cost, _next_mesh(problem, solve, intervals)
-        solve = _solve(
-            problem, mesh, solve.state(_points(mesh)), solve.schedule.levers(_points(mesh)), size
+def _refine(problem: Problem, solution: _Solution, scale: float, tolerance: float) -> Schedule:
+    """Each mesh starts from the last solution that IPOPT found."""
+    failures, error = 0, math.inf
+    for intervals in (size for size in SIZES if size >= len(solution.state.mesh)):
+        mesh = _next_mesh(problem, solution, intervals)
+        points = _points(mesh)
+        finer = _solve(
+            problem, mesh, solution.state(points), solution.schedule.levers(points), scale
         )
-        schedule = solve.schedule
-        error = abs(schedule.cost - before)
-        allowed = tolerance * max(abs(schedule.cost), 1e-3 * size)
+        schedule = finer.schedule
         if schedule.status != CONVERGED:
             failures += 1
-            if failures > 2 or math.isnan(error):
+            if failures == _MOST_FAILURES:
                 return schedule
-        elif error <= allowed:
-            cost = replay(problem, schedule, tolerance / 10)[2]
+            continue
+        error, solution = abs(schedule.cost - solution.schedule.cost), finer
+        allowed = tolerance * max(abs(schedule.cost), 1e-3 * scale)
+        barrier = _IPOPT_TOLERANCE * len(points) * scale
+        if abs(schedule.cost) <= barrier:  # IPOPT's barrier keeps it this far from a cost of zero
+            allowed = max(allowed, barrier)
+        if error <= allowed:
+            cost = replay(problem, schedule, tolerance / 10).cost
             error = float(np.maximum(error, abs(cost - schedule.cost)))
             if error <= allowed:
                 return replace(schedule, cost=cost, error=error)
-    status = f"unconverged: the cost, about {schedule.cost:.7g}, is uncertain by {error:.1g}"
-    return (
-        replace(schedule, error=error, status=status) if schedule.status == CONVERGED else schedule
-    )
+    cost = solution.schedule.cost
+    status = f"unconverged: the cost, about {cost:.7g}, is uncertain by {error:.1g}"
+    return replace(solution.schedule, error=error, status=status)
 
 
 def _points(mesh: Array) -> Array:
     return (mesh[:-1, None] + np.diff(mesh)[:, None] * _NODES[1:]).ravel()
 
 
-def _spread(edges: Array, mass: Array, intervals: int) -> Array:
-    """A mesh whose intervals hold equal shares of the mass that lies between `edges`."""
-    total = np.concatenate([[0], np.cumsum(mass)])
-    return np.interp(np.linspace(0, total[-1], intervals + 1), total, edges)
+def _equidistribute(problem: Problem, edges: Array, mass: Array, intervals: int) -> Array:
+    """A mesh whose intervals hold equal shares of the mass that lies between `edges`.
+
+    Mass is first added wherever an interval would be longer than the forcing mesh's.
+    """
+    times = np.union1d(edges, problem.forcing)
+    wanted = np.diff(np.interp(times, edges, np.r_[0, np.cumsum(mass)])) * intervals / mass.sum()
+    needed = np.diff(np.interp(times, problem.forcing, np.arange(len(problem.forcing))))
+    total = np.r_[0, np.cumsum(np.maximum(wanted, needed))]
+    return np.interp(np.linspace(0, total[-1], intervals + 1), total, times)
 
 
-def _next_mesh(problem: Problem, solve: _Solve, intervals: int) -> Array:
-    """Even out the harm to the cost from the equation's defect and from levers that miss."""
-    mesh = solve.state.mesh
+def _first_mesh(problem: Problem, path: Trajectory, intervals: int) -> Array:
+    """Even out the length of the path. A logarithm far below its peak does not count."""
+    y = path.coordinates
+    change = np.abs(np.diff(np.maximum(y, y.max(axis=1, keepdims=True) - 12)))
+    length = (change / (change.sum(axis=1, keepdims=True) + 1e-300)).mean(axis=0)
+    mass = length + np.diff(path.times) / problem.horizon
+    return _equidistribute(problem, path.times, mass, intervals)
+
+
+def _next_mesh(problem: Problem, solution: _Solution, intervals: int) -> Array:
+    """Even out the harm to the cost from the equation's defect, the quadrature and the levers."""
+    mesh = solution.state.mesh
     times = (mesh[:-1, None] + np.diff(mesh)[:, None] * [0.02, 0.4, 0.85]).ravel()
     costate, levers = (
-        solve.schedule.costate(times),
-        np.clip(solve.levers(times), problem.low, problem.high),
+        solution.schedule.costate(times),
+        np.clip(solution.levers(times), problem.low, problem.high),
     )
     rate, slope, _ = problem.each(
-        problem.dynamics.slopes, solve.state(times), costate, levers, times
+        problem.dynamics.slopes, solution.state(times), costate, levers, times
     )
     room = np.where(slope > 0, levers - problem.low, problem.high - levers)
-    harm = np.abs(costate * (solve.state.derivative()(times) - rate)).sum(axis=0)
+    harm = np.abs(costate * (solution.state.derivative()(times) - rate)).sum(axis=0)
     harm += 0.3 * (np.abs(slope) * room).sum(axis=0)
+    if len(problem.forcing) > 2:  # a pulse in the cost alone leaves no defect in the equation
+        harm += np.abs(_cost_defect(problem, solution, times))
     mass = np.nan_to_num(harm.reshape(-1, 3).mean(axis=1) * np.diff(mesh), posinf=0) ** 0.3
     mass = mass / (mass.sum() or 1) + 0.1 * np.diff(mesh) / problem.horizon + 0.1 / len(mass)
-    return _spread(mesh, mass, intervals)
+    return _equidistribute(problem, mesh, mass, intervals)
 
 
-def _solve(problem: Problem, mesh: Array, states: Array, levers: Array, size: float) -> _Solve:
+def _cost_defect(problem: Problem, solution: _Solution, times: Array) -> Array:
+    """The running cost, less the parabolas through its values at the collocation points."""
+
+    def running_cost(at: Array) -> Array:
+        return problem.each(problem.dynamics.rates, solution.state(at), solution.levers(at), at)[1]
+
+    mesh = solution.state.mesh
+    known = running_cost(_points(mesh)).reshape(1, -1, 3)
+    return (running_cost(times) - PiecewisePolynomial(mesh, known @ _QUADRATIC.T)(times))[0]
+
+
+def _solve(problem: Problem, mesh: Array, states: Array, levers: Array, scale: float) -> _Solution:
+    """On one mesh, from a guess at its points. IPOPT sees the cost divided by `scale`."""
     rows, count, points = (
         list(relevant_states(problem.dynamics.model, False)),
         len(mesh) - 1,
@@ -188,15 +249,16 @@ def _solve(problem: Problem, mesh: Array, states: Array, levers: Array, size: fl
         ubx=pack(np.where(problem.dynamics.logs, 300, np.inf)[:, None], problem.high),
         lbg=0,
         ubg=0,
-        p=np.concatenate([problem.constants[:, 0], problem.start, mesh, [size]]),
+        p=np.concatenate([problem.constants[:, 0], problem.start, mesh, [scale]]),
     )
+    raise_if_interrupted()
     found = result["x"].full().ravel()
     y, multipliers = (
         np.repeat(problem.start[:, None], 3 * count + 1, axis=1),
         np.zeros((len(states), count, 3)),
     )
     y[rows, 1:] = found[: 3 * count * len(rows)].reshape(3 * count, len(rows)).T
-    multipliers[rows] = size * result["lam_g"].full().reshape(count, 3, len(rows)).transpose(
+    multipliers[rows] = scale * result["lam_g"].full().reshape(count, 3, len(rows)).transpose(
         2, 0, 1
     )
     pieces = np.split(
@@ -206,9 +268,13 @@ def _solve(problem: Problem, mesh: Array, states: Array, levers: Array, size: fl
     ending = call(problem.dynamics.ending, y[:, -1:], mesh[None, -1:], problem.constants)[1]
     joints = np.hstack([-multipliers @ _SLOPES[:, 0], ending])
     inner = (multipliers / _WEIGHTS)[..., :2]
-    costate = Pieces(mesh, np.dstack([joints[:, :-1], inner, joints[:, 1:]]) @ _CUBIC.T)
-    state = Pieces(mesh, np.dstack([y[:, :-1:3], y[:, 1:].reshape(-1, count, 3)]) @ _CUBIC.T)
-    raw = Pieces(mesh, u @ _QUADRATIC.T)
+    costate = PiecewisePolynomial(
+        mesh, np.dstack([joints[:, :-1], inner, joints[:, 1:]]) @ _CUBIC.T
+    )
+    state = PiecewisePolynomial(
+        mesh, np.dstack([y[:, :-1:3], y[:, 1:].reshape(-1, count, 3)]) @ _CUBIC.T
+    )
+    raw = PiecewisePolynomial(mesh, u @ _QUADRATIC.T)
 
     def control(times: Array) -> Array:
         """By the control law where there is one: it puts the corners in the right places."""
@@ -219,8 +285,8 @@ def _solve(problem: Problem, mesh: Array, states: Array, levers: Array, size: fl
 
     stats = solver.stats()
     status = CONVERGED if stats["success"] else f"failed: IPOPT reports {stats['return_status']}"
-    return _Solve(
-        Schedule(mesh, control, costate, size * float(result["f"]), status=status), state, raw
+    return _Solution(
+        Schedule(mesh, control, costate, scale * float(result["f"]), status=status), state, raw
     )
 
 
@@ -229,9 +295,9 @@ def _program(dynamics: Dynamics, count: int, linear: tuple[bool, ...]) -> Any:
     """A lever that enters linearly is constant on each interval, which stops it from chattering."""
     rows, total = list(relevant_states(dynamics.model, False)), len(dynamics.logs)
     p, start = ca.SX.sym("p", dynamics.rates.size1_in(3)), ca.SX.sym("start", total)
-    mesh, size, unknown = (
+    mesh, scale, unknown = (
         ca.SX.sym("mesh", 1, count + 1),
-        ca.SX.sym("size"),
+        ca.SX.sym("scale"),
         ca.SX.sym("y", len(rows), 3 * count),
     )
     levers = [ca.SX.sym("u", 1, count if flat else 3 * count) for flat in linear]
@@ -253,8 +319,8 @@ def _program(dynamics: Dynamics, count: int, linear: tuple[bool, ...]) -> Any:
     )
     program = {
         "x": ca.vertcat(ca.vec(unknown), *(x.T for x in levers)),
-        "p": ca.vertcat(p, start, mesh.T, size),
-        "f": value / size,
+        "p": ca.vertcat(p, start, mesh.T, scale),
+        "f": value / scale,
         "g": ca.vec(ca.repmat(h, len(rows), 1) * rate[rows, :] - slopes),
     }
     return ca.nlpsol("collocation", "ipopt", program, _OPTIONS)

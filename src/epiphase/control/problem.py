@@ -2,6 +2,10 @@
 
 An infected compartment that starts above zero is held as its logarithm. Otherwise a coarse mesh
 could end the epidemic by rounding it away, and report a cost that no control achieves.
+
+One that starts at zero has no logarithm. It is held as its ratio to the infected compartments
+that it both feeds and is fed by, as E/I in an SEIR model. In the population's units, an error of
+1e-10 in E would swamp the equation for ln I wherever I falls to 1e-20.
 """
 
 import math
@@ -12,8 +16,11 @@ from typing import Any
 import casadi as ca
 import numpy as np
 import sympy as sp
+from scipy.sparse.csgraph import connected_components
 
 from epiphase.control.equations import control_of
+from epiphase.control.forcing import forcing_mesh
+from epiphase.control.interrupts import raise_if_interrupted
 from epiphase.model import structure
 from epiphase.model.core import TIME, Array, Model, Values, evaluate, symbol
 
@@ -52,6 +59,7 @@ def call(function: Any, *arguments: Any) -> list[Array]:
     for index, data in enumerate(outputs):
         buffer.set_res(index, data.ravel().data)
     run()
+    raise_if_interrupted()
     return [data.T for data in outputs]
 
 
@@ -64,12 +72,25 @@ class Dynamics:
         y, u, t = ca.SX.sym("y", count), ca.SX.sym("u", len(control.levers)), ca.SX.sym("t")
         p, costate = ca.SX.sym("p", len(model.parameters) + count), ca.SX.sym("costate", count)
         units = p[len(model.parameters) :, 0]
+        self.partners = _partners(model, logs)
         x = [ca.exp(ca.fmax(y[i], -300)) if log else units[i] * y[i] for i, log in enumerate(logs)]
+        totals = {i: sum(x[j] for j in partners) for i, partners in self.partners.items()}
+        x = [y[i] * totals[i] if i in totals else x[i] for i in range(count)]
         known = dict(zip(model.state, x, strict=True)) | {TIME: t}
         known |= {symbol(name): u[i] for i, name in enumerate(control.levers)}
         known |= {symbol(name): p[i] for i, name in enumerate(model.parameters)}
         drift = [_translate(sp.S(term), known) for term in model.with_levers.drift]
-        rate = ca.vertcat(*(drift[i] / (x[i] if log else units[i]) for i, log in enumerate(logs)))
+
+        def in_coordinates(change: Any) -> Any:
+            """The chain rule: from a small change of the state to that of the coordinates."""
+            rows = [change[i] / (x[i] if log else units[i]) for i, log in enumerate(logs)]
+            for i, partners in self.partners.items():
+                rows[i] = (change[i] - y[i] * sum(change[j] for j in partners)) / totals[i]
+            return ca.vertcat(*rows)
+
+        rate, change = in_coordinates(drift), ca.SX.sym("change", count)
+        state_costate = ca.gradient(ca.dot(costate, in_coordinates(change)), change)
+        state = ca.vertcat(*(ca.exp(y[i]) if log else x[i] for i, log in enumerate(logs)))
         cost, final = (_translate(term, known) for term in (control.cost, control.terminal_cost))
         hamiltonian = cost + ca.dot(costate, rate)
         second, first = ca.hessian(hamiltonian, u)
@@ -81,6 +102,8 @@ class Dynamics:
         self.ending = function([y, t, p], final, ca.gradient(final, y))
         self.slopes = function([y, costate, u, t, p], rate, first, ca.diag(second))
         self.adjoint = function([y, costate, u, t, p], -ca.gradient(hamiltonian, y))
+        self.state = function([y, t, p], state)
+        self.state_costate = function([y, costate, t, p], state_costate)
 
     @cached_property
     def forward(self) -> Any:
@@ -106,6 +129,19 @@ class Dynamics:
             )
 
         return _stepper(rate, costate, ca.vertcat(h, t, ca.vec(given)), p, h)
+
+
+def _partners(model: Model, logs: tuple[bool, ...]) -> dict[int, list[int]]:
+    """For each compartment that is held as a ratio, those whose sum is its denominator."""
+    infected = np.isin(model.compartments, model.infected)
+    feeds = np.array([[sp.S(d).has(x) for d in model.with_levers.drift] for x in model.state])
+    _, cycle = connected_components(feeds & infected & infected[:, None], connection="strong")
+    found = {
+        row: [other for other, log in enumerate(logs) if log and cycle[other] == cycle[row]]
+        for row, name in enumerate(model.compartments)
+        if name in _signs(model)[1] and not logs[row]
+    }
+    return {row: partners for row, partners in found.items() if partners}
 
 
 def _stepper(rate: Any, y: Any, given: Any, p: Any, h: Any) -> Any:
@@ -159,6 +195,8 @@ class Problem:
     high: Array
     floor: Array
     """Lower bounds on the coordinates, a little outside the true ones so as never to bind."""
+    forcing: Array
+    """A mesh that resolves the model's functions of t. Every solver's mesh must be as fine."""
 
     @classmethod
     def of(cls, model: Model, values: Values, horizon: float) -> "Problem":
@@ -177,6 +215,7 @@ class Problem:
             low=bounds[0::2],
             high=bounds[1::2],
             floor=np.where(logs | np.isin(model.compartments, crossing), -np.inf, -1e-3),
+            forcing=forcing_mesh(model, values, horizon),
         )
 
     def each(self, function: Any, *arguments: Array) -> list[Array]:
@@ -218,10 +257,7 @@ class Problem:
             best = np.clip(levers - np.where(slope == 0, 0, slope / curvature), self.low, self.high)
         return best, (-(best - levers) * (slope + curvature * (best - levers) / 2)).sum(axis=0)
 
-    def physical(self, y: Array, costate: Array) -> tuple[Array, Array]:
+    def physical(self, y: Array, costate: Array, times: Array) -> tuple[Array, Array]:
         """The state and its costate, in the model's own units."""
-        logs, units = self.dynamics.logs[:, None], self.constants[-len(y) :]
-        with np.errstate(all="ignore"):
-            state = np.where(logs, np.exp(y), units * y)
-            scale = np.where(logs, np.exp(np.maximum(y, -300)), units)
-            return state, costate / scale
+        (state,) = self.each(self.dynamics.state, y, times)
+        return state, self.each(self.dynamics.state_costate, y, costate, times)[0]

@@ -10,30 +10,38 @@ from dataclasses import replace
 
 import numpy as np
 
+from epiphase.control.forcing import is_resolved, subdivide
+from epiphase.control.interrupts import interruptible
 from epiphase.control.problem import Problem
-from epiphase.control.schedule import CONVERGED, Schedule, first_guesses, replay
+from epiphase.control.schedule import CONVERGED, TOO_FAST, Schedule, failed, first_guesses, replay
 from epiphase.model.core import Array
 
-_STEPS = (256, 512, 1024, 2048, 4096, 8192, 16384)
+_FIRST_STEPS = 256
+_MOST_HALVINGS = 7
 _SWEEPS = 400
 
 
+@interruptible()
 def sweep(problem: Problem, tolerance: float) -> Schedule:
+    if not is_resolved(problem.forcing):
+        return failed(problem, TOO_FAST)
     found = [_refine(problem, guess, tolerance) for guess in first_guesses(problem)]
     return min(found, key=lambda schedule: (schedule.status != CONVERGED, schedule.cost))
 
 
 def _refine(problem: Problem, schedule: Schedule, tolerance: float) -> Schedule:
     error, before, stalls = math.inf, math.nan, 0
-    for steps in _STEPS:
-        times = np.linspace(0, problem.horizon, 2 * steps + 1)
+    shares = np.diff(problem.forcing) / problem.horizon
+    parts = np.maximum(np.round(_FIRST_STEPS * shares), 1).astype(int)
+    for halvings in range(_MOST_HALVINGS + 1):
+        times = subdivide(problem.forcing, 2 * parts << halvings)  # the steps' ends and middles
         if math.isinf(problem.simulate(times, schedule.levers(times))[1]):
             continue  # too stiff for this step
         schedule = _descend(problem, times, schedule.levers(times), tolerance)
         allowed = tolerance * abs(schedule.cost)
         error, before = schedule.error + abs(schedule.cost - before), schedule.cost
         if error <= allowed:
-            cost = replay(problem, schedule, tolerance / 10)[2]
+            cost = replay(problem, schedule, tolerance / 10).cost
             error = float(np.maximum(error, abs(cost - schedule.cost)))
             if error <= allowed:
                 return replace(schedule, cost=cost, error=error)
@@ -52,7 +60,7 @@ def _descend(problem: Problem, times: Array, levers: Array, tolerance: float) ->
     for _ in range(_SWEEPS):
         y, costate = _adjoint(problem, times, levers, path)
         best, fall = problem.best_levers(y, costate, levers, times)
-        promised, move = fall.mean() * problem.horizon, best - levers
+        promised, move = float(np.trapezoid(fall, times)), best - levers
         if not promised > 1e-4 * tolerance * abs(cost):
             break
         if last is not None:  # Aitken's estimate of the best damping
@@ -76,7 +84,7 @@ def _descend(problem: Problem, times: Array, levers: Array, tolerance: float) ->
 
 def _adjoint(problem: Problem, times: Array, levers: Array, path: Array) -> tuple[Array, Array]:
     """The coordinates and their costates at all the times."""
-    dynamics, h = problem.dynamics, times[2]
+    dynamics, h = problem.dynamics, np.diff(times[::2])
     y = _with_middles(path, problem.each(dynamics.rates, path, levers[:, ::2], times[::2])[0], h)
     ending = problem.each(dynamics.ending, path[:, -1:], times[-1:])[1][:, 0]
     given = np.vstack([levers, y])[:, ::-1]
@@ -85,7 +93,7 @@ def _adjoint(problem: Problem, times: Array, levers: Array, path: Array) -> tupl
     return y, _with_middles(costate, slope, h)
 
 
-def _with_middles(values: Array, slopes: Array, h: float) -> Array:
+def _with_middles(values: Array, slopes: Array, h: Array) -> Array:
     """By cubic Hermite interpolation."""
     full = np.repeat(values, 2, axis=1)[:, :-1]
     full[:, 1::2] = (values[:, 1:] + values[:, :-1]) / 2 - h / 8 * np.diff(slopes)

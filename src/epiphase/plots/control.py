@@ -137,8 +137,14 @@ def costs_figure(dataset: xr.Dataset, style: Style) -> Figure:
 
 def _cost_curves(ax: Axes, part: xr.Dataset, x: np.ndarray, name: str, noisy: bool) -> None:
     def simulated(column: str, colour: str) -> None:
-        error = 1.96 * part[f"{column}_se"]
-        ax.errorbar(x, part[column], error, fmt="o", color=colour, markersize=2.5, elinewidth=0.8)
+        mean, error = part[column].values, 1.96 * part[f"{column}_se"].values
+        doubted = np.isinf(error)
+        look: dict[str, Any] = {"color": colour, "markersize": 2.5}
+        ax.errorbar(x[~doubted], mean[~doubted], error[~doubted], fmt="o", elinewidth=0.8, **look)
+        if doubted.any():
+            ax.plot(x[doubted], mean[doubted], "o", markerfacecolor="none", **look)
+            label = "simulated, not to be trusted"
+            ax.plot([], [], "o", color="0.3", markerfacecolor="none", markersize=2.5, label=label)
 
     if name == "least_effort":
         ax.plot(x, part[name], ".-", color=GREEN)

@@ -1,7 +1,7 @@
 """Ways of setting the levers, tried on the same noise."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 
@@ -19,50 +19,97 @@ from epiphase.simulate.settings import Settings, Stepping, in_threads, spans
 from epiphase.simulate.statistics import Sample
 
 
+@dataclass(frozen=True)
+class Estimate:
+    """A mean over the paths, and what the same paths say about trusting it."""
+
+    mean: float
+    error: float
+    """The standard error, with the change on halving the step."""
+    skewness: float
+    deviation: float
+    """The standard deviation of one path's value."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    costs: dict[str, Estimate]
+    gains: dict[tuple[str, str], Estimate]
+    """(policy, an earlier one) -> what the first saves, path by path."""
+    p_extinct: dict[str, float]
+
+
+@dataclass(frozen=True)
+class _Summary:
+    """Of some paths, for each of several quantities."""
+
+    sample: Sample
+    cubes: Array
+    """The sum of the cubed deviations from the mean."""
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(cls, data: Array) -> "_Summary":
+        sample = Sample.of(data)
+        cubes = ((data - sample.mean[:, None]) ** 3).sum(axis=1)
+        return cls(sample, cubes)
+
+    @np.errstate(all="ignore")
+    def __add__(self, other: "_Summary") -> "_Summary":
+        both, cubes = self.sample + other.sample, self.cubes + other.cubes
+        for part in (self.sample, other.sample):
+            shift = part.mean - both.mean
+            cubes = cubes + 3 * shift * part.squares + part.count * shift**3
+        return _Summary(both, cubes)
+
+    @np.errstate(all="ignore")
+    def estimates(self, step_bias: Array) -> list[Estimate]:
+        sample = self.sample
+        skewness = self.cubes * sample.count**0.5 / (sample.squares**1.5 + 1e-300)
+        columns = (sample.mean, np.hypot(sample.se, step_bias), skewness, sample.deviation)
+        return [Estimate(*map(float, row)) for row in zip(*columns, strict=True)]
+
+
 def try_policies(
-    model: Model, values: Values, policies: Mapping[str, Policy], settings: Settings
-) -> dict[str, float]:
-    """For the one cell in `values`: each policy's expected cost and extinction probability, and
-    what each saves over those before it. Standard errors include the change on halving the step.
-    """
+    model: Model,
+    values: Values,
+    policies: Mapping[str, Policy],
+    settings: Settings,
+    longest_step: float,
+) -> Trial:
+    """For the one cell in `values`. Where a path cannot be followed, the results are NaN."""
     assert model.control
     names, terminal = list(policies), model.control.terminal_cost
     kernel = build_kernel(model, policies[names[-1]].coordinates)
     strongest = np.max([np.abs(policy.table).max() for policy in policies.values()])
     speed = 2 * (find_scales(model, values).speed + strongest)
+    speed = np.maximum(speed, 1 / longest_step)
+    pairs = [(name, earlier) for index, name in enumerate(names) for earlier in names[:index]]
     settings = replace(settings, dt=None)
     stepping = Stepping(settings.base, level_for(settings.base, speed)[0])
     level = settings.levels(model, values)
 
     @np.errstate(all="ignore")
     def outcomes(paths: range, stepping: Stepping = stepping) -> Array:
-        """[cost or extinct, policy, path]"""
-        found = []
-        for policy in policies.values():
+        """[quantity, path]: each policy's cost, then the gains, then whether each is extinct."""
+        costs, extinct = {}, {}
+        for name, policy in policies.items():
             ensemble = Ensemble(kernel, values, paths, settings.seed, stepping)
             ensemble.follow(policy, settings.horizon)
             ensemble.advance(settings.base_steps)
             end = at_state(model, values, ensemble.state()[0], settings.horizon)
-            cost = ensemble.row(at.INTEGRAL)[0] + evaluate([terminal], end)[0]
-            extinct = ensemble.log_infected()[0] < np.log(level)
-            found.append(np.array([cost, extinct]) + (np.nan if ensemble.failed()[0] else 0))
-        return np.stack(found, axis=1)
+            lost = np.nan if ensemble.failed()[0] else 0.0
+            costs[name] = ensemble.row(at.INTEGRAL)[0] + evaluate([terminal], end)[0] + lost
+            extinct[name] = (ensemble.log_infected()[0] < np.log(level)) + lost
+        gains = [costs[earlier] - costs[name] for name, earlier in pairs]
+        return np.array([*costs.values(), *gains, *extinct.values()])
 
-    def table(data: Array) -> Sample:
-        """[extinct, cost, then its difference from each policy's; policy]"""
-        return Sample.of(np.array([data[1], data[0], *(cost - data[0] for cost in data[0])]))
-
-    whole = reduce(
-        add, in_threads(lambda s: table(outcomes(s)), spans(settings.paths), settings.threads)
+    parts = in_threads(lambda s: _Summary.of(outcomes(s)), spans(settings.paths), settings.threads)
+    whole, few = reduce(add, parts), range(256)
+    change = Sample.of(outcomes(few) - outcomes(few, stepping.halved()))
+    estimates = iter(whole.estimates(step_bias=2 * np.maximum(np.abs(change.mean) - change.se, 0)))
+    return Trial(
+        costs={name: next(estimates) for name in names},
+        gains={pair: next(estimates) for pair in pairs},
+        p_extinct={name: next(estimates).mean if model.infected else np.nan for name in names},
     )
-    pilot = range(256)
-    change = table(outcomes(pilot) - outcomes(pilot, stepping.halved()))
-    error = np.hypot(whole.se, 2 * np.maximum(np.abs(change.mean) - change.se, 0))
-    found = {}
-    for index, name in enumerate(names):
-        found[f"p_extinct_{name}"] = whole.mean[0, index] if model.infected else np.nan
-        rows = {f"cost_simulated_{name}": 1}
-        rows |= {f"gain_{name}_over_{other}": 2 + row for row, other in enumerate(names[:index])}
-        for column, row in rows.items():
-            found[column], found[f"{column}_se"] = whole.mean[row, index], error[row, index]
-    return found

@@ -9,7 +9,7 @@ _RESERVED = re.compile(
     r"|(growth_rate|p_extinct|p_negative|tail_rate|mean_infected|extinction_time|moment_exponent"
     r"|least_effort|holds|true|contradicted|average|bound|boundary|gain)_.+"
     r"|cost_(error|uncontrolled|deterministic|cross_check|open_loop|simulated)(_.+)?"
-    r"|(control|feedback)_status"
+    r"|(control|feedback|ensemble)_status"
 )
 
 

@@ -1,14 +1,19 @@
 """What a unit will cost, and its division into jobs. Estimates are for a recent x86 core."""
 
 import math
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from epiphase import limits
+from epiphase.control.equations import control_of, relevant_states
+from epiphase.control.forcing import forcing_mesh
 from epiphase.errors import InputError
-from epiphase.model.core import Array
+from epiphase.model.core import Array, take
+from epiphase.model.structure import by_case
 from epiphase.simulate.pace import expected_steps
+from epiphase.simulate.scales import find_scales
 from epiphase.simulate.settings import SPAN
 from epiphase.study.plan import Job
 from epiphase.study.unit import Unit
@@ -17,6 +22,7 @@ START_SECONDS = 1.5
 _CHUNK_SECONDS = 10.0
 _MOST_CHUNKS = 1000  # Snakemake takes over a second to plan each thousand jobs
 _SAMPLED_CELLS = 2000
+_SAMPLED_CONTROL_CELLS = 9
 _BASE_MEGABYTES = 600
 
 
@@ -64,14 +70,50 @@ def simulation_job(unit: Unit, task: str, seconds: float, cells: int) -> Job:
     return Job(task, START_SECONDS + seconds, megabytes, threads)
 
 
-def control_seconds(unit: Unit) -> float:
-    control = unit.study.control
-    assert control
-    return 0.1 + 0.3 * control.cross_check + control.stochastic * (2 + 2e-4 * control.paths)
+@dataclass(frozen=True)
+class ControlLoad:
+    cell_seconds: Array
+    setup_seconds: float
+    """Once a job, to build the programs that all its cells share."""
+    megabytes: float
 
 
-def control_job(task: str, seconds: float) -> Job:
-    return Job(task, 2 * START_SECONDS + seconds, _BASE_MEGABYTES + 400)
+def control_load(unit: Unit) -> ControlLoad:
+    """From the size of the model, and the meshes that a sample of cells will need.
+
+    The constants are fitted to the measurements that `benchmarks/control.py` repeats.
+    """
+    model, section = unit.model, unit.study.control
+    assert section
+    sampled = np.unique(np.linspace(0, unit.count - 1, _SAMPLED_CONTROL_CELLS).astype(int))
+    values = unit.values(sampled)
+    cells = [take(values, np.array([cell])) for cell in range(len(sampled))]
+    forcing = np.array([len(forcing_mesh(model, cell, section.horizon)) - 1 for cell in cells])
+    rate = by_case(lambda case, some: {"rate": find_scales(case, some).start_rate}, model, values)
+    # The horizon in units of the model's own time, and the finest mesh that collocation will try.
+    length = np.nan_to_num(rate["rate"] * section.horizon, nan=1.0)
+    accuracy = (1e-6 / section.tolerance) ** 0.2
+    intervals = np.clip(accuracy * (30 + 4 * np.sqrt(length) + 5 * forcing), 28, 1024)
+    unknowns = intervals * (len(relevant_states(model, False)) + len(control_of(model).levers))
+
+    collocates = section.method == "collocation" or section.cross_check
+    sweeps = section.method == "sweep" or section.cross_check
+    seconds = collocates * 3e-4 * unknowns + sweeps * (0.1 + np.minimum(6e-3 * length, 20))
+    setup = collocates * 1.5e-3 * unknowns.max()
+    megabytes = _BASE_MEGABYTES + collocates * 0.15 * unknowns.max()
+    if section.stochastic:
+        # A grid's nodes and its steps both grow with the horizon, until its budget is spent.
+        states = len(relevant_states(model, True))
+        grids = 0 if states > 2 else np.minimum(0.4 * states * (1 + length / 10) ** 1.25, 120)
+        path_steps = 3 * (section.paths + 768) * np.maximum(200, 8 * length + 4 * forcing)
+        seconds = seconds + 0.5 + grids + 1e-8 * path_steps
+        setup, megabytes = setup + 5, megabytes + 400
+    return ControlLoad(np.interp(np.arange(unit.count), sampled, seconds), setup, megabytes)
+
+
+def control_job(task: str, load: ControlLoad, cells: slice) -> Job:
+    seconds = 2 * START_SECONDS + load.setup_seconds + load.cell_seconds[cells].sum()
+    return Job(task, float(seconds), float(load.megabytes))
 
 
 def whole_job(unit: Unit, task: str, seconds_a_cell: float) -> Job:

@@ -26,7 +26,7 @@ from epiphase.study.unit import Unit
 
 _LIBRARIES = ("snakemake", "numpy", "scipy", "numba", "sympy", "casadi", "xarray", "matplotlib")
 _SIMULATION = ("model", "simulate", "study/chunks.py", "study/adaptive.py")
-_CONTROL = ("model", "simulate", "control", "study/control.py")
+_CONTROL = ("model", "simulate", "control", "study/control.py", "study/control_noise.py")
 _AGGREGATION = ("model", "theory", "study", "files")
 
 
@@ -125,9 +125,9 @@ class _Planner:
         control = {}
         if study.control:
             task = self.task(content, code_digest(*_CONTROL), _controlled(unit, content))
-            each = cost.control_seconds(unit)
-            for a, b in cost.divide(0 * seconds + each, study.chunk_size):
-                control[f"{task}-control-{a}-{b}"] = cost.control_job(task, each * (b - a))
+            load = cost.control_load(unit)
+            for a, b in cost.divide(load.cell_seconds, study.chunk_size):
+                control[f"{task}-control-{a}-{b}"] = cost.control_job(task, load, slice(a, b))
         refined = [name for jobs in rounds for name in jobs]
         whole = {**content, "chunks": list(chunks), "refined": refined, "control": list(control)}
         simple = len(unit.model.infected) <= 1 and not depends_on_time(unit.model)
