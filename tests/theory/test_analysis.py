@@ -65,6 +65,18 @@ def test_a_host_with_a_transcendental_equation_keeps_its_formula():
     assert found.formulas["S_free"] == symbol("K")
 
 
+def test_latex_keeps_two_like_names_apart_across_its_rows():
+    model = sir("beta_1*S*I/(S + I)", (None, "S", "beta1 - S"), ("R", None, "R"), beta_1=3, beta1=2)
+    latex = analyze_model(model).to_latex()
+    assert r"{S}^{0} &= \text{\texttt{beta1}}" in latex and r"R_0 &= \beta_{1}" in latex
+
+
+def test_a_root_that_needs_a_special_function_is_given_as_a_number():
+    found = analyze_model(sir("3*S*I", (None, "S", "log(9 + S) - S"), ("R", None, "R")))
+    assert np.exp(found.disease_free["S"]) == pytest.approx(9 + found.disease_free["S"])
+    assert "S_free" not in found.formulas
+
+
 def random_formula(random, names, depth):
     """Positive where its names are, and with a decimal wherever one can stand."""
     decimal = f"{random.uniform(1, 60):.{random.integers(1, 9)}f}"
@@ -106,6 +118,10 @@ def test_bounded_algebra_keeps_a_formulas_value(seed):
     at = {"x": 1.5, "t": 40.0, "w": 5.0}
     rewritten = [rewrite(formula) for rewrite in (algebra.factor, algebra.expand, algebra.cancel)]
     assert evaluate(rewritten, at) == pytest.approx(evaluate([formula] * 3, at), rel=1e-9)
+    for name, x in names.items():
+        below, above = evaluate([formula], at | {name: at[name] + np.array([-1e-5, 1e-5])})[0]
+        slope = evaluate([algebra.derivative(formula, x)], at).item()
+        assert slope == pytest.approx((above - below) / 2e-5, rel=1e-6, abs=1e-9 * abs(above))
 
 
 def test_algebra_simplifies_what_is_small_and_leaves_what_is_large():

@@ -40,6 +40,39 @@ def _rebuilt(term: sp.Expr, parts: Sequence[sp.Expr]) -> sp.Expr:
     return FUNCTIONS.get(type(term).__name__.lower(), term.func)(*parts)
 
 
+def derivative(term: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """Like `diff`, but the slope of a min or max is written with sign().
+
+    sympy writes it with a step function, whose argument it tries to simplify at every use.
+    """
+    term = sp.S(term)
+    if not term.has(x):
+        return sp.S.Zero
+    if not term.has(sp.Max, sp.Min, sp.sign):
+        return term.diff(x)
+    if isinstance(term, sp.Max | sp.Min):
+        first, *others = term.args
+        rest = term.func(*others, evaluate=False) if len(others) > 1 else others[0]
+        lead = first - rest if isinstance(term, sp.Max) else rest - first
+        chosen = (1 + sp.sign(lead, evaluate=False)) / 2
+        return chosen * derivative(first, x) + (1 - chosen) * derivative(rest, x)
+    slopes = [derivative(part, x) for part in term.args]
+    if term.is_Add:
+        return sp.Add(*slopes)
+    if term.is_Mul:
+        parts = term.args
+        return sp.Add(
+            *(sp.Mul(*parts[:i], slope, *parts[i + 1 :]) for i, slope in enumerate(slopes))
+        )
+    if term.is_Pow:
+        base, exponent = term.args
+        by_exponent = term * sp.log(base) * slopes[1] if exponent.has(x) else 0
+        return exponent * base ** (exponent - 1) * slopes[0] + by_exponent
+    if isinstance(term, sp.sign):
+        return 2 * sp.DiracDelta(term.args[0], evaluate=False) * slopes[0]
+    return term.fdiff() * slopes[0]
+
+
 def factor(formula: sp.Expr) -> sp.Expr:
     return _if_small(sp.factor, formula)
 

@@ -91,17 +91,17 @@ class Analysis:
         return "\n".join(lines)
 
     def to_latex(self) -> str:
-        rows = [
-            (f"{n}_free", latex_name(f"_{n}_free"), x) for n, x in (self.disease_free or {}).items()
-        ]
+        free = self.disease_free or {}
+        names = {*free, *(x.name for f in self.formulas.values() for x in f.free_symbols)}
+        rows = [(f"{n}_free", latex_name(f"_{n}_free", names), x) for n, x in free.items()]
         numbers = [*rows, ("r0", "R_0", self.r0), ("growth_rate", _RATE, self.growth_rate)]
         lines = []
         for key, left, value in [*numbers, ("generator", r"\mathcal{L}V", None)]:
             formula = self.formulas.get(key)
-            sides = [] if formula is None or formula.is_number else [as_latex(formula)]
+            sides = [] if formula is None or formula.is_number else [as_latex(formula, names)]
             sides += [] if value is None else [sp.latex(sp.Float(value, 6))]
             if key == "generator" and formula is not None:
-                sides = [as_latex(formula)]
+                sides = [as_latex(formula, names)]
             lines += [f"  {left} &= {' = '.join(sides)}"] if sides else []
         body = " \\\\\n".join(lines)
         return f"% {escape_latex(self.model)}\n\\begin{{align*}}\n{body}\n\\end{{align*}}"

@@ -6,6 +6,7 @@ import numpy as np
 import sympy as sp
 
 from epiphase.model.core import TIME, Array, Index, Model, Values, distinct, evaluate, take
+from epiphase.theory.algebra import derivative
 from epiphase.theory.hosts import terms_of
 
 FEWEST, MOST = 2**10, 2**17
@@ -28,7 +29,7 @@ def intervals_needed(model: Model, values: Values, period: Array) -> Array:
     """[cell]: a power of two, or inf where even `MOST` intervals could miss a pulse."""
     parts = forcing_terms(model)
     waves = [part for part in parts if isinstance(part, sp.sin | sp.cos)]
-    speeds = [wave.args[0].diff(TIME) for wave in waves]
+    speeds = [derivative(wave.args[0], TIME) for wave in waves]
     speeds = [speed for speed in speeds if not speed.has(TIME)]
     harmonic = np.abs(evaluate(speeds, values)).max(axis=0) * period / (2 * np.pi)
     needed = 2 ** np.ceil(np.log2(np.maximum(_PER_WAVE * harmonic, FEWEST)))
@@ -48,7 +49,7 @@ def _resolving(parts: tuple[sp.Expr, ...], values: Values) -> float:
         return np.inf
     samples = evaluate(parts, at)
     samples = samples[np.isfinite(samples).all(axis=1)]  # 1/(1 + exp(x)) survives an overflow
-    span = np.ptp(samples, axis=1)
+    span = np.ptp(samples, axis=1) + 1e-9 * np.abs(samples).max(axis=1)  # rounding is no change
     travelled = np.cumsum(np.abs(np.diff(samples, axis=1, prepend=samples[:, :1])), axis=1)
     intervals = FEWEST
     while intervals <= MOST:

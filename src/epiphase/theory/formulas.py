@@ -11,7 +11,7 @@ import sympy as sp
 
 from epiphase.model.core import NOISE, TIME, Array, Model, Values, evaluate, symbol
 from epiphase.model.expression import parse_expression
-from epiphase.model.functions import substitute
+from epiphase.model.functions import FUNCTIONS, substitute
 from epiphase.model.structure import cleared_start
 from epiphase.model.timelimit import within_limit
 from epiphase.theory import algebra
@@ -37,9 +37,7 @@ def _matching(
         for candidate in candidates():
             formulas = [_positive_factors(formula, values) for formula in candidate]
             known = all(str(item) in values for f in formulas for item in f.free_symbols)
-            if known and not any(
-                f.has(sp.I, sp.zoo) or sp.count_ops(f) > _READABLE for f in formulas
-            ):
+            if known and all(map(_is_readable, formulas)):
                 found = evaluate(formulas, values)[:, 0]
                 if np.allclose(found, numbers, rtol=1e-8, atol=1e-12 * (1 + np.abs(numbers).max())):
                     return formulas
@@ -48,12 +46,19 @@ def _matching(
     return _attempt(search) if np.isfinite(numbers).all() else None
 
 
+def _is_readable(formula: sp.Expr) -> bool:
+    """Whether it is short and real, and calls only what a model file may call."""
+    called = {type(call).__name__.lower() for call in formula.atoms(sp.Function)}
+    plain = called <= set(FUNCTIONS) and not formula.has(sp.I, sp.zoo)
+    return plain and sp.count_ops(formula) <= _READABLE
+
+
 def _positive_factors(formula: sp.Expr, values: Values) -> sp.Expr:
     """Write (a - b)/(c - d), and not (b - a)/(d - c), where a > b; and x for |x| where x > 0."""
 
     def negative(part: sp.Expr) -> bool:
         known = all(str(item) in values for item in part.free_symbols)
-        return known and bool(evaluate([part], values)[0, 0] < 0)
+        return known and _is_readable(part) and bool(evaluate([part], values)[0, 0] < 0)
 
     def turned(product: sp.Expr) -> sp.Expr:
         factors = []
@@ -63,6 +68,7 @@ def _positive_factors(formula: sp.Expr, values: Values) -> sp.Expr:
             factors += [(-1) ** power, (-base) ** power] if flip else [factor]
         return sp.Mul(*factors)
 
+    formula = formula.replace(sp.sign, lambda part: sp.S(-1 if negative(part) else 1))
     formula = formula.replace(sp.Abs, lambda part: -part if negative(part) else part)
     return formula.replace(lambda part: part.is_Mul, turned)
 
@@ -91,7 +97,9 @@ def _slopes(model: Model, terms: list[sp.Expr], free: list[sp.Expr]) -> sp.Matri
     """The derivatives of the terms by the infected compartments, at the disease-free state."""
     infected = [symbol(name) for name in model.infected]
     at_rest = dict(zip(model.state, free, strict=True)) | {NOISE: sp.S.One}
-    slopes = sp.Matrix(terms).jacobian(infected).applyfunc(sp.powsimp)
+    slopes = sp.Matrix(
+        [[sp.powsimp(algebra.derivative(term, x)) for x in infected] for term in terms]
+    )
     return slopes.applyfunc(lambda slope: substitute(algebra.with_inexact_powers(slope), at_rest))
 
 
@@ -147,14 +155,18 @@ def growth_formula(
 def generator(model: Model, function: str) -> sp.Expr:
     """Itô's generator on a function of the state and t: V_t + drift . grad V + tr(g' V'' g)/2."""
     v = parse_expression(function, model.names)
-    gradient = [v.diff(x) for x in model.state]
+    gradient = [algebra.derivative(v, x) for x in model.state]
     terms = [
-        v.diff(TIME),
+        algebra.derivative(v, TIME),
         sp.Add(*(f * slope for f, slope in zip(model.drift, gradient, strict=True))),
     ]
     for column in zip(*model.diffusion, strict=True):
         moved = [(substitute(g, {NOISE: sp.S.One}), i) for i, g in enumerate(column) if g != 0]
-        curvature = (g * h * gradient[i].diff(model.state[j]) for g, i in moved for h, j in moved)
+        curvature = (
+            g * h * algebra.derivative(gradient[i], model.state[j])
+            for g, i in moved
+            for h, j in moved
+        )
         terms.append(sp.Add(*curvature) / 2)
 
     def tidy() -> sp.Expr:

@@ -7,7 +7,7 @@ import sympy as sp
 
 from epiphase.model.core import TIME, Model
 from epiphase.model.functions import substitute
-from epiphase.theory.algebra import with_inexact_powers
+from epiphase.theory.algebra import derivative, with_inexact_powers
 
 
 def without_infection(model: Model, term: sp.Expr) -> sp.Expr:
@@ -56,7 +56,9 @@ def host_drift(model: Model, hosts: tuple[int, ...]) -> tuple[sp.Expr, ...]:
 def has_affine_drift(model: Model, hosts: tuple[int, ...]) -> bool:
     """Whether the drift is A x + b. Then a stable state is the only one, and attracts all."""
     return not any(
-        term.diff(x).has(*model.state) for term in host_drift(model, hosts) for x in model.state
+        derivative(term, x).has(*model.state)
+        for term in host_drift(model, hosts)
+        for x in model.state
     )
 
 

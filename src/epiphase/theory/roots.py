@@ -10,6 +10,7 @@ import sympy as sp
 from epiphase.model.core import Array, Index, Model, Values, evaluate, take
 from epiphase.model.relaxation import at_state, solve_each
 from epiphase.model.structure import depends_on_time
+from epiphase.theory.algebra import derivative
 
 _ITERATIONS = 80
 
@@ -82,7 +83,7 @@ def jacobian(model: Model, terms: Sequence[sp.Expr], at: Values, moving: Sequenc
 
 @lru_cache(maxsize=256)
 def _derivatives(terms: tuple[sp.Expr, ...], state: tuple[sp.Symbol, ...]) -> list[sp.Expr]:
-    return [sp.S(term).diff(x) for term in terms for x in state]
+    return [derivative(term, x) for term in terms for x in state]
 
 
 @np.errstate(all="ignore")
