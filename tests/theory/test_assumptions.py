@@ -141,6 +141,11 @@ def test_noise_that_vanishes_at_a_rest_which_stays_stable_changes_nothing():
     assert rate_of(hosts_with(host("1 - S", W="3*(S - 1)"), infection="3*S*I")) == pytest.approx(2)
 
 
+def test_a_critical_rate_among_random_hosts_has_no_sure_sign():
+    found = derived(hosts_with(host("1 - S", W="0.3*S"), infection="(1 + 2e-16)*S*I/(S + I)"))
+    assert abs(found["growth_rate_theory"]) < found["growth_rate_theory_error"] < 1e-12
+
+
 def test_noise_reaches_the_infection_through_another_host():
     model = hosts_with(
         host("X - S"), flow(None, "X", "1 - X", W="0.5*X"), infection="S^2*I", initial={"X": 1}

@@ -54,15 +54,15 @@ def averaged_growth(
     if (leak > 1e-9 * np.abs(weighted).max(axis=1)).any() or not regime.attracts[0]:
         return _declined("nothing restores it, so it has no stationary law")
 
+    at_rest = linearise(model, values, regime.states)
+    growth = _ito_growth(at_rest)[seeded]
+    rounding = 1e-13 * (np.abs(at_rest.infections).max() + np.abs(growth).max())
     reachable = scattered if positive else _scatter(model, rest, positive=False)
     if (
         _is_affine(host_coefficients(model, values, reachable)[0][:, 0])
         and _is_affine(_ito_growth(linearise(model, values, reachable))[seeded])
         and _mean_is_the_equilibrium(model, values, regime, scattered, positive)
     ):
-        growth = _ito_growth(linearise(model, values, regime.states))[seeded]
-        gross = np.abs(linearise(model, values, regime.states).infections).max()
-        rounding = 1e-13 * (gross + np.abs(growth).max())
         return Average("formula: linear in the exact mean", growth.max(), rounding)
 
     line = find_line(model, values, rest)
@@ -78,7 +78,8 @@ def averaged_growth(
     rates, errors = np.transpose(means)
     if not np.isfinite(rates).all():
         return _declined("the growth rate has no mean under its law")
-    return Average("quadrature: stationary law of the uninfected", rates.max(), errors.max())
+    method = "quadrature: stationary law of the uninfected"
+    return Average(method, rates.max(), errors.max() + rounding)
 
 
 def _scatter(model: Model, rest: Array, positive: bool) -> Array:

@@ -1,9 +1,11 @@
 """The noise-free, disease-free regime about which a small infection is linearised."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
+import sympy as sp
 from numpy.typing import NDArray
 
 from epiphase.model import structure
@@ -116,5 +118,25 @@ def _orbits(model: Model, values: Values, hosts: tuple[int, ...], times: Array) 
     names = [*inputs_of(model, host_drift(model, hosts)), "_period"]
     values, place = distinct({**values, "_period": times[:, -1]}, names)
     start = evaluate(structure.cleared_start(model), values)
-    times = values["_period"][:, None] * np.linspace(0, 1, times.shape[1])
-    return periodic_orbit(model, values, start, hosts, times)[:, place]
+    numbers = start.tobytes() + b"".join(values[name].tobytes() for name in names)
+    problem = _OrbitProblem(model.drift, hosts, times.shape[1], numbers, model, values, start)
+    return _solve(problem)[:, place]
+
+
+@dataclass(frozen=True)
+class _OrbitProblem:
+    """R0, the growth rate and the claims all ask for the same orbits, which are slow to find."""
+
+    drift: tuple[sp.Expr, ...]
+    hosts: tuple[int, ...]
+    nodes: int
+    numbers: bytes
+    model: Model = field(compare=False)
+    values: Values = field(compare=False)
+    start: Array = field(compare=False)
+
+
+@lru_cache(maxsize=4)
+def _solve(problem: _OrbitProblem) -> Array:
+    times = problem.values["_period"][:, None] * np.linspace(0, 1, problem.nodes)
+    return periodic_orbit(problem.model, problem.values, problem.start, problem.hosts, times)
