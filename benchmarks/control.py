@@ -21,6 +21,7 @@ from epiphase.control.pilot import StochasticProblem
 from epiphase.control.problem import Problem
 from epiphase.files.document import Document
 from epiphase.model.build import build_model
+from epiphase.model.core import NOISE
 from epiphase.simulate.settings import silent
 from epiphase.study.control import control_cells
 from epiphase.study.cost import control_job, control_load
@@ -83,7 +84,8 @@ def planned_and_used(name: str, control: dict[str, Any]) -> list[Any]:
     assert model.transmission
     rates = model.parameters[model.transmission] * np.array([1.1, 1.25, 1.4])
     study = StudySection.model_validate({"models": [name], "control": control})
-    unit = Unit("job", study, model, {model.transmission: rates}, {model.transmission: rates})
+    axes = {model.transmission: rates}
+    unit = Unit("job", study, model, axes, axes | {NOISE.name: np.ones(3)})
     job = control_job("", control_load(unit), slice(None))
     control_cells(unit, slice(None), 1, silent)
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
@@ -97,6 +99,7 @@ def resources() -> None:
 
 
 def main() -> None:
+    resources()  # first, since a child's peak memory starts from its parent's
     seconds, costs = timed(ours)
     exact = ours(1e-8)
     rows = [["epiphase", 1e3 * seconds / len(CELLS), np.abs(costs / exact - 1).max()]]
@@ -116,7 +119,6 @@ def main() -> None:
         ["Stochastic solve, seconds", "Relative error"],
         [[seconds, abs(feedback.cost / 3.42368 - 1)]],
     )
-    resources()
 
 
 if __name__ == "__main__":

@@ -17,7 +17,8 @@ from epiphase.control.schedule import CONVERGED, TOO_FAST, Schedule, failed, fir
 from epiphase.model.core import Array
 
 _FIRST_STEPS = 256
-_MOST_HALVINGS = 7
+_MOST_HALVINGS = 6
+_MOST_STEPS = 2**17
 _SWEEPS = 400
 
 
@@ -33,7 +34,9 @@ def _refine(problem: Problem, schedule: Schedule, tolerance: float) -> Schedule:
     error, before, stalls = math.inf, math.nan, 0
     shares = np.diff(problem.forcing) / problem.horizon
     parts = np.maximum(np.round(_FIRST_STEPS * shares), 1).astype(int)
-    for halvings in range(_MOST_HALVINGS + 1):
+    # A model that changes often with t needs a finer step for each of those changes.
+    most_steps = min(max(parts.sum() << _MOST_HALVINGS, 256 * len(parts)), _MOST_STEPS)
+    for halvings in range(int(math.log2(most_steps / parts.sum())) + 1):
         times = subdivide(problem.forcing, 2 * parts << halvings)  # the steps' ends and middles
         if math.isinf(problem.simulate(times, schedule.levers(times))[1]):
             continue  # too stiff for this step
