@@ -1,7 +1,9 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
-SNAKEMAKE := $(BIN)/snakemake --cores $(CORES) --rerun-incomplete
+# Snakemake, under a supervisor that stops all jobs on Ctrl-C, `kill` or a closed terminal.
+SNAKEMAKE := $(BIN)/python -m epiphase.launch.supervisor . 'make resume' \
+	--cores $(CORES) --rerun-incomplete
 
 .PHONY: all install resume test test-slurm lint benchmark schemas
 

@@ -10,6 +10,7 @@ import typer
 
 import epiphase
 from epiphase.errors import InputError, quoted
+from epiphase.files.signals import ended_at_once_by_ctrl_c
 
 app = typer.Typer(
     help="Phase diagrams, thresholds and optimal control for stochastic epidemic models.",
@@ -141,6 +142,7 @@ def simulate(
         return
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        console.show_cursor()  # the bar hides it, and Ctrl-C would leave it hidden
         task = bar.add_task("Simulating", total=1)
         dataset = epiphase.simulate_model(
             *(model, _pairs("--set", parameters), _pairs("--initial", initial)),
@@ -187,7 +189,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # λ, in a locale without it
     try:
-        app()
+        with ended_at_once_by_ctrl_c():
+            app()
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from epiphase.errors import InputError
+from epiphase.files.signals import ended_at_once_by_ctrl_c
 from epiphase.study.plan import FOLDER
 
 Task = dict[str, Any]
@@ -122,6 +123,7 @@ def main(kind: str, task: str, output: str, threads: str = "1") -> int:
 if __name__ == "__main__":
     # A job is short and mostly imports, which collecting garbage and tearing down would prolong.
     gc.set_threshold(200_000)
-    status = main(*sys.argv[1:])
+    with ended_at_once_by_ctrl_c():
+        status = main(*sys.argv[1:])
     sys.stdout.flush()
     os._exit(status)

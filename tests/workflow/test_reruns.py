@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
+import textwrap
 import time
 
 import pandas as pd
@@ -126,6 +127,8 @@ def test_a_killed_run_resumes_on_one_core_with_the_same_bits(finished, tmp_path)
         while process.poll() is None and len(list(tmp_path.glob("results/map/sis/logs/*"))) < 2:
             time.sleep(0.02)
         os.killpg(process.pid, signal.SIGKILL)
+    refusal = run(tmp_path, "--cores", 1, status=1)
+    assert "`epiphase run study.yaml --resume --cores 1`" in refusal and "--unlock" not in refusal
     assert kinds(run(tmp_path, "--resume", "--cores", 1)).count("map chunks") == 2
     xr.testing.assert_identical(results(tmp_path), results(finished))
 
@@ -160,20 +163,27 @@ def test_the_default_studies_plan_and_the_linter_has_only_the_explained_remark(t
     assert remarks == {"* Specify a conda environment or c"}
 
 
-def test_the_workflow_as_a_module(tmp_path):
-    write_study(
-        tmp_path,
+def test_the_workflow_as_a_module_with_a_whole_config_or_a_part(tmp_path):
+    study = (
         STUDY.replace("sis.yaml", "sis.yaml, sirs_vaccination")
-        + "    adaptive: {levels: 1}\nfigures: {dpi: 40}\n",
+        + "    adaptive: {levels: 1}\nfigures: {dpi: 40}\n"
     )
-    (tmp_path / "Snakefile").write_text(
+    snakefile = (
         'import epiphase\nconfigfile: "study.yaml"\n'
         "module phase:\n    snakefile: str(epiphase.snakefile())\n    config: config\n"
         "use rule * from phase as phase_*\n"
     )
+    write_study(tmp_path, study)
+    (tmp_path / "Snakefile").write_text(snakefile)
     command("snakemake", "--cores", 2, folder=tmp_path)
     assert (tmp_path / "results/map/comparison.png").exists()
     assert len(pd.read_parquet(tmp_path / "results/map/sis/refined.parquet")) > 0
+
+    write_study(tmp_path, "samples: [a, b]\nphase:\n" + textwrap.indent(study, "  "))
+    (tmp_path / "Snakefile").write_text(snakefile.replace(": config", ': config["phase"]'))
+    command("snakemake", "--report", "report.html", folder=tmp_path)
+    page = (tmp_path / "report.html").read_text()
+    assert "Simulated extinction and persistence" in page and "Paths: 100" in page
 
 
 @pytest.mark.filterwarnings("ignore:invalid escape")

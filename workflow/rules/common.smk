@@ -79,13 +79,17 @@ def figure_files(stem, caption, labels):
 
 
 def all_outputs():
-    """Chunks are named too: a new one then updates its dataset even if .snakemake is lost."""
-    files = ["results/summary/provenance.json"]
+    """Every output of every job.
+
+    So a job that failed halfway runs again even if its first files were kept, and a new chunk
+    updates its dataset even if .snakemake is lost.
+    """
+    files = list(rules.summarise.output)
     stems = [f"results/{study}/comparison" for study in PLAN.comparisons]
     for study, works in PLAN.studies.items():
         for model, unit in works.items():
             folder = f"results/{study}/{model}"
-            files += [f"{folder}/dataset.nc", f"{folder}/cells.parquet"]
+            files += expand(rules.aggregate.output, study=study, model=model)
             files += [f"{folder}/chunks/{name}.npz" for name in unit.jobs]
             stems += [f"{folder}/{figure}" for figure in unit.figures]
     return files + expand("{stem}.{suffix}", stem=stems, suffix=PLAN.formats)

@@ -1,8 +1,11 @@
 """Starting, checking and running studies."""
 
 import json
+import shlex
+import signal
 import subprocess
 import sys
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -12,6 +15,8 @@ from epiphase.errors import InputError
 from epiphase.files.atomic import write_text
 from epiphase.files.digest import PACKAGE, digest
 from epiphase.files.document import read_document
+from epiphase.files.signals import handled_by
+from epiphase.launch import slurm
 from epiphase.study.plan import FOLDER, load_plan
 from epiphase.study.source import STUDY_FILE, merged
 
@@ -71,26 +76,53 @@ def run_study(
     By default all cores are used. `resume` first clears the lock that a killed run leaves.
     `options` go to Snakemake, where `--profile slurm` and `--profile generic` name the
     packaged profiles.
+
+    SIGINT, SIGTERM and SIGHUP first stop the run and all its jobs, and then take their usual
+    course: Ctrl-C raises KeyboardInterrupt.
     """
     if any(option.startswith("--configfile") for option in options):
         raise InputError(
             "cannot go with a study file. Put all studies in that one.", "--configfile"
         )
+    again = ["epiphase", "run", str(study), "--resume", *options]
+    if cores is not None:
+        again += ["--cores", str(cores)]
+    if Path(directory) != Path():
+        again += ["--directory", str(directory)]
     study, directory, options = Path(study).absolute(), Path(directory).absolute(), list(options)
     document = merged([read_document(study)])
     if not any(option.startswith(("--config", "-C")) for option in options):
         load_plan(document, directory / FOLDER)  # a mistake then shows before Snakemake starts
     pointer = directory / FOLDER / f"config-{digest(study)}.json"
     write_text(pointer, json.dumps({STUDY_FILE: str(study)}))
-    command = [sys.executable, "-m", "snakemake", "--configfile", str(pointer)]
+    command = [sys.executable, "-m", "epiphase.launch.supervisor", str(directory)]
+    command += [shlex.join(again), "--configfile", str(pointer)]
     command += ["--snakefile", str(snakefile()), "--directory", str(directory)]
     for index, (flag, name) in enumerate(pairwise(options), 1):
         packaged = snakefile().parent / "profiles" / name
         if flag == "--profile" and packaged.is_dir() and not Path(name).exists():
             options[index] = str(packaged)
-    if resume and (status := subprocess.call([*command, "--unlock"])):
+            if name == "slurm":
+                command += slurm.polling_options()
+    if resume and (status := _call([*command, "--unlock"])):
         return status
     # On a cluster, --cores would cap the cores of all jobs together.
     if cores is not None or not any(o.startswith(("--profile", "--executor")) for o in options):
         command += ["--cores", "all" if cores is None else str(cores)]
-    return subprocess.call([*command, "--rerun-incomplete", *options])
+    return _call([*command, "--rerun-incomplete", *options])
+
+
+def _call(command: list[str]) -> int:
+    """Run the supervisor. A signal is passed on to it, and acts here only once it has ended."""
+    received: list[int] = []
+    with (
+        handled_by(lambda number, _frame: received.append(number)),
+        subprocess.Popen(command) as supervisor,
+    ):
+        while supervisor.poll() is None and not received:
+            time.sleep(0.05)
+        if received:
+            supervisor.send_signal(received[0])
+    if received:
+        signal.raise_signal(received[0])
+    return supervisor.returncode

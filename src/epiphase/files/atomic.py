@@ -7,21 +7,29 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from epiphase.errors import InputError
+from epiphase.files.signals import stoppable
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, and move it to `path` if all goes well."""
     scratch = path.with_name(f".partial-{uuid.uuid4().hex[:12]}{path.suffix}")
+
+    def discard() -> None:
+        scratch.unlink(missing_ok=True)
+
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            yield scratch
-            with scratch.open("rb+") as stream:
-                os.fsync(stream.fileno())
-            scratch.replace(path)
+            # Two blocks, so that a file whose writer swallowed an interrupt is not moved.
+            with stoppable(discard):
+                yield scratch
+            with stoppable(discard):
+                with scratch.open("rb+") as stream:
+                    os.fsync(stream.fileno())
+                scratch.replace(path)
         finally:
-            scratch.unlink(missing_ok=True)
+            discard()
     except OSError as error:
         raise InputError(
             f"cannot be written ({error.strerror or error}). Free some disk space or check the "

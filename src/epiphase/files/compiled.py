@@ -8,6 +8,7 @@ checksums reveal damage. An entry that cannot be read or written costs a compila
 import importlib.util
 import io
 import os
+import shutil
 import sys
 import tempfile
 import threading
@@ -23,6 +24,7 @@ from llvmlite import binding
 from epiphase.errors import InputError
 from epiphase.files.atomic import write_bytes
 from epiphase.files.digest import digest
+from epiphase.files.signals import stoppable
 
 _LOCK = threading.RLock()
 
@@ -93,7 +95,9 @@ def _import(name: str, file: Path) -> None:
     sys.modules[name] = module = importlib.util.module_from_spec(spec)
     shared, numba.config.CACHE_DIR = numba.config.CACHE_DIR, ""
     try:
-        spec.loader.exec_module(module)
+        # LLVM calls back into Python, where an interrupt would be printed and then forgotten.
+        with stoppable(tidy_up=lambda: shutil.rmtree(file.parent)):
+            spec.loader.exec_module(module)
     except BaseException:
         del sys.modules[name]
         raise

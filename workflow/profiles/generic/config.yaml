@@ -7,5 +7,7 @@ jobs: 100
 retries: 2
 keep-going: true
 rerun-incomplete: true
+# Every file is written whole. Without this, a job that is cancelled as it ends loses its chunk.
+keep-incomplete: true
 latency-wait: 60
 max-threads: 16
