@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from epiphase.model.core import TIME, Array, Index, Model, Values, count_cells, evaluate, take
+from epiphase.model.core import NOISE, TIME, Array, Index, Model, Values, count_cells, evaluate, symbol, take
 
 _SAMPLES = 200
 
@@ -194,33 +194,55 @@ def cleared_start(model: Model) -> list[sp.Expr]:
 
 
 def depends_on_time(model: Model) -> bool:
-    return any(term.has(TIME) for term in _terms(model))
+    return any(term.has(TIME) for term in terms(model))
 
 
-def period(model: Model, values: Values) -> Array:
-    """Each cell's common period of the sines and cosines of t; NaN if t enters in another way."""
-    cells = count_cells(values)
-    waves = {
+def waves(model: Model) -> list[sp.Expr]:
+    """The sines and cosines whose phase grows at a constant speed."""
+    found = {
         wave
-        for term in _terms(model)
+        for term in terms(model)
         for wave in term.atoms(sp.sin, sp.cos)
         if wave.has(TIME) and not wave.args[0].diff(TIME).has(TIME, *model.state)
     }
-    hidden = {wave: sp.Dummy() for wave in waves}
-    if not waves or any(term.xreplace(hidden).has(TIME) for term in _terms(model)):
-        return np.full(cells, np.nan)
-    speeds = np.abs(evaluate([wave.args[0].diff(TIME) for wave in waves], values))
+    return sorted(found, key=sp.default_sort_key)
+
+
+def wave_speeds(model: Model, values: Values) -> Array:
+    """[wave, cell], in radians per unit of time."""
+    return np.abs(evaluate([wave.args[0].diff(TIME) for wave in waves(model)], values))
+
+
+def wave_period(model: Model, values: Values) -> Array:
+    """Each cell's common period of the sines and cosines of t; NaN if they have none."""
+    speeds = wave_speeds(model, values)
+    if not len(speeds):
+        return np.full(count_cells(values), np.nan)
     distinct, inverse = np.unique(speeds, axis=1, return_inverse=True)
     return np.array([_common_period(column) for column in distinct.T])[inverse.ravel()]
 
 
+def period(model: Model, values: Values) -> Array:
+    """Each cell's period; NaN if t enters in another way than through sines and cosines."""
+    hidden = {wave: sp.Dummy() for wave in waves(model)}
+    if any(term.xreplace(hidden).has(TIME) for term in terms(model)):
+        return np.full(count_cells(values), np.nan)
+    return wave_period(model, values)
+
+
+def constants(model: Model) -> list[sp.Symbol]:
+    """The symbols that are fixed within a cell."""
+    return [*map(symbol, model.parameters), NOISE]
+
+
 def _exponents(model: Model) -> list[str]:
-    powers = {power for term in _terms(model.with_levers) for power in term.atoms(sp.Pow)}
+    powers = {power for term in terms(model.with_levers) for power in term.atoms(sp.Pow)}
     names = {str(item) for power in powers for item in power.exp.free_symbols}
     return sorted(names & set(model.parameters))
 
 
-def _terms(model: Model) -> list[sp.Expr]:
+def terms(model: Model) -> list[sp.Expr]:
+    """Every rate and every noise coefficient."""
     return [term for flow in model.flows for term in (flow.rate, *flow.noise.values())]
 
 

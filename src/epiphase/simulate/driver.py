@@ -203,7 +203,8 @@ def advance(
                         break
                     own[at.NOISE_STEP] = h if k >= 0 else 0.0
                     own[at.DRIFT_STEP] = h if 0 <= k < stop - staggered * closing else h / 2
-                    own[at.CLOCK] = (k + staggered / 2) * h if k >= 0 else 0.0
+                    elapsed = (k + staggered / 2) * h if k >= 0 else 0.0
+                    own[at.CLOCK] = own[at.START_TIME] + elapsed
                     noise, key = tile[k - first], tile_keys[k - first]
                     if shape[4]:
                         _call(locate, own, noise, lanes)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from epiphase.model.core import Array, Values, count_cells
+from epiphase.model.core import Array, Index, Values, count_cells
 from epiphase.model.policy import Policy
 from epiphase.simulate import layout as at
 from epiphase.simulate.kernel import Kernel, compiled_driver
@@ -25,6 +25,7 @@ class Ensemble:
         stepping: Stepping,
         extinction_level: Array | float = 0.0,
         antithetic: bool = False,
+        start_time: Array | float = 0.0,
     ) -> None:
         self.kernel, self.paths, self.stepping = kernel, paths, stepping
         self._draws = (seed, paths.start, len(paths), int(antithetic))
@@ -37,7 +38,6 @@ class Ensemble:
         self._infected = [self._names.index(name) for name in scheme.model.infected]
         blocks = (count_cells(values), -(-len(paths) // at.LANES))
         self._work = _aligned((*blocks, scheme.header + scheme.rows * at.STRIDE))
-        self._rows = self._work[..., scheme.header :].reshape(*blocks, scheme.rows, at.STRIDE)
         self._carried = scheme.header + scheme.carried * at.STRIDE
         start = np.stack([values[name] for name in self._names], axis=1)
         self._start_size = np.abs(start).sum(axis=1)
@@ -45,12 +45,33 @@ class Ensemble:
         seeded = start[:, self._infected].sum(axis=1)
         header = {
             at.ROUGHNESS: stepping.roughness,
+            at.TIME_RESOLUTION: stepping.roughness / 4,
+            at.START_TIME: start_time,
             at.EXTINCTION_LEVEL: extinction_level,
             at.NEGLIGIBLE: np.maximum(1e-3 * seeded, 2.0**-100),
             at.FAILURE_TIME: math.nan,
         } | {at.PARAMETERS + i: values[name] for i, name in enumerate(scheme.parameters)}
         for slot, value in header.items():
             self._work[..., slot] = np.reshape(value, (-1, 1))
+
+    def start_from(self, compartment: str, start: Array) -> None:
+        """Give each path a start of its own, start[cell, path], before the first step."""
+        cells, blocks = self._work.shape[:2]
+        lanes = np.pad(start, ((0, 0), (0, blocks * at.LANES - start.shape[1])), mode="edge")
+        row = at.STATE + self._names.index(compartment)
+        self._rows[:, :, row, : at.LANES] = lanes.reshape(cells, blocks, at.LANES)
+
+    def keep(self, cells: Index) -> None:
+        """Go on with these cells only."""
+        assert self._ahead is not None
+        self._work, self._ahead = (_aligned_copy(x[cells]) for x in (self._work, self._ahead))
+        self._start_size = self._start_size[cells]
+
+    @property
+    def _rows(self) -> Array:
+        """A view of the workspace: [cell, block, row, lane]."""
+        scheme = self.kernel.scheme
+        return self._work[..., scheme.header :].reshape(*self._work.shape[:2], -1, at.STRIDE)
 
     def make_infinitesimal(self) -> None:
         """Shrink the infection until no growth can make it feed back."""
@@ -72,8 +93,7 @@ class Ensemble:
         if last < 0:
             return
         if self._ahead is None:
-            self._ahead = _aligned(self._work.shape)
-            self._ahead[...] = self._work
+            self._ahead = _aligned_copy(self._work)
         failure = slice(at.FAILURE_TIME, at.FAILURE_SIZE + 1)
         self._ahead[..., failure] = self._work[..., failure]
         self._run(self._ahead, self._step, last, closing=False)
@@ -139,6 +159,12 @@ class Ensemble:
             "" if math.isnan(time) else reasons[bool(large)].format(time)
             for time, large in zip(times, grown, strict=True)
         ]
+
+
+def _aligned_copy(array: Array) -> Array:
+    copy = _aligned(array.shape)
+    copy[...] = array
+    return copy
 
 
 def _aligned(shape: tuple[int, ...]) -> Array:

@@ -17,7 +17,9 @@ NEGLIGIBLE = 5  # an infection below this is too small to change its own noise
 FAILURE_TIME = 6  # NaN while all is well
 FAILURE_SIZE = 7
 SUBSTEPS = 8
-PARAMETERS = 9
+START_TIME = 9
+TIME_RESOLUTION = 10  # the most that a function of t may change over a step; see forcing.py
+PARAMETERS = 11
 
 # The rows. Compartments, lowest values, levers and scratch rows follow them.
 REJECTED = 0

@@ -57,7 +57,8 @@ def find_scales(model: Model, values: Values) -> Scales:
     rest = np.where(settled, rest, cleared)
     size = np.abs(rest).sum(axis=0) + np.abs(start).sum(axis=0) + 1e-30
     seeded = np.where(infected[:, None], 1e-30 * size, rest) if edges.linear else start
-    period = structure.period(model, values)
+    period = structure.wave_period(model, values)
+    fastest_wave = structure.wave_speeds(model, values).max(axis=0, initial=0)
     times = np.nan_to_num(period) * np.array([[0], [0.25], [0.5], [0.75]])
     times = times if structure.depends_on_time(model) else times[:1]
 
@@ -65,7 +66,7 @@ def find_scales(model: Model, values: Values) -> Scales:
         everything = range(len(state))
         jacobians = [slopes(model, values, state, everything, time) for time in times]
         fastest = np.abs(np.linalg.eigvals(np.array(jacobians))).max(axis=(0, 2))
-        return fastest + np.nan_to_num(2 * np.pi / period)
+        return fastest + fastest_wave
 
     def variances(state: Array) -> Array:
         terms = [sum(term**2 for term in row) for row in model.diffusion]

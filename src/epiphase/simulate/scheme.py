@@ -13,10 +13,11 @@ A step that is too long for its rates, or would cross zero, is rejected and leav
 import sympy as sp
 
 from epiphase.model.core import NOISE, TIME, Model, symbol
-from epiphase.model.structure import susceptible_of
+from epiphase.model.structure import constants, susceptible_of, terms
 from epiphase.simulate import layout as at
 from epiphase.simulate.boundaries import Shake, find_boundaries, per_capita
 from epiphase.simulate.emit import Block, Function
+from epiphase.simulate.forcing import Forcing
 
 _LIFTED = sp.Dummy("lifted")  # the mean of I exp(r s) over the step
 _OPENING = [
@@ -54,6 +55,7 @@ class Scheme:
         self.lifted = model.infected[0] if single else None
         self.now = dict(self.home)  # the row that holds each compartment at this stage
         self.rough: dict[str, str] = {}
+        self.forcing = Forcing([*terms(model), cost or 0], constants(model))
 
     def _row(self, row: int) -> str:
         return f"w[{self.header + row * at.STRIDE} + i]"
@@ -77,6 +79,7 @@ class Scheme:
 
     def step(self) -> str:
         function = Function("step", self.scalars)
+        self._check_forcing(function.constants)
         for index, shake in enumerate(self.edges.shakes):
             loop = self._loop(function, f"Noise term {index}", self.now)
             self._shake(loop, shake, self.edges.shakes[:index])
@@ -86,6 +89,13 @@ class Scheme:
         if self.edges.linear:
             self._rescale(self._loop(function, "Rescale", self.home, "n if rescale else 0"))
         return function.source(_OPENING)
+
+    def _check_forcing(self, block: Block) -> None:
+        if self.forcing.changes:
+            lines = ["span = (clock, clock + hd)", *self.forcing.source(block.value)]
+            limit = f"w[{at.TIME_RESOLUTION}]"
+            too_fast = " or ".join(f"{change} > {limit}" for change in self.forcing.changes)
+            block.lines += [*lines, f"forcing_resolved = not ({too_fast})"]
 
     def _shake(self, loop: Block, shake: Shake, earlier: tuple[Shake, ...]) -> None:
         dw = loop.let(f"dw[{shake.wiener * at.LANES} + i]")
@@ -189,7 +199,7 @@ class Scheme:
     def _accept(self, loop: Block, gain: str, fastest: str) -> None:
         new = {name: loop.value(symbol(name)) for name in self.home}
         total = self._infected(loop, new)
-        tests = [f"hd * {fastest} <= 1.0"]
+        tests = [f"hd * {fastest} <= 1.0", *["forcing_resolved"] * bool(self.forcing.changes)]
         for name in (name for name in self.home if name in self.edges.kept):
             feeders = self.edges.dragged.get(name, [])
             excuses = [f"({self.now[other]} < 0.0)" for other in feeders and [name, *feeders]]
