@@ -36,7 +36,8 @@ Seed = Annotated[str, _option("Of the noise.", "N")]
 Latex = Annotated[bool, _option("Print the formulas as LaTeX.", None, "--latex")]
 
 _SIMULATED = (
-    "outcome failure growth_rate growth_rate_se growth_rate_theory growth_rate_method p_extinct "
+    "outcome outcome_reason outcome_confirmed horizon_needed failure rates_disagree "
+    "growth_rate growth_rate_se growth_rate_theory growth_rate_method p_extinct "
     "p_extinct_low p_extinct_high tail_rate mean_infected p_negative dt step_ok ergodicity"
 )
 

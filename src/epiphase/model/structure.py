@@ -14,7 +14,20 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from epiphase.model.core import NOISE, TIME, Array, Index, Model, Values, count_cells, evaluate, symbol, take
+from epiphase.model.core import (
+    NOISE,
+    TIME,
+    Array,
+    Index,
+    Model,
+    Values,
+    count_cells,
+    evaluate,
+    symbol,
+    take,
+)
+
+Mask = NDArray[np.bool_]
 
 _SAMPLES = 200
 
@@ -180,6 +193,15 @@ def susceptible_of(model: Model) -> dict[str, str]:
         if healthy := [item for item in chain if item not in model.infected]:
             sources[name] = healthy[0]
     return sources
+
+
+def populations(model: Model) -> list[list[int]]:
+    """The compartments, in groups that flows join: hosts apart from their vectors, say."""
+    groups = [{name} for name in model.compartments]
+    for flow in model.flows:
+        joined = [group for group in groups if group & {flow.source, flow.target}]
+        groups = [group for group in groups if group not in joined] + [set().union(*joined)]
+    return sorted(sorted(map(model.compartments.index, group)) for group in groups)
 
 
 def cleared_start(model: Model) -> list[sp.Expr]:

@@ -17,28 +17,34 @@ from epiphase.plots.style import ORANGE, VERMILION, Style
 HALO: list[Any] = [patheffects.withStroke(linewidth=2.2, foreground="white")]
 PROBABILITY = "simulated extinction probability"
 LAMBDA_ZERO, R0_ONE, BOUNDARY = r"derived $\lambda = 0$", "$R_0 = 1$", "measured boundary"
+_BURNT_OUT, _BY_RATE = "invades, then ends", r"outcome rests on $\lambda$"
 _MARKS: dict[str, dict[str, Any]] = {
     "metastable": {"marker": "^", "facecolor": ORANGE, "edgecolor": "black", "linewidth": 0.25},
     "undecided": {"marker": "s", "facecolor": "0.7", "edgecolor": "black", "linewidth": 0.25},
     "failed": {"marker": "x", "color": "black", "linewidth": 0.8},
-    "sign opposite to theory": {
+    "rates disagree": {
         "marker": "D",
         "facecolor": "magenta",
         "edgecolor": "black",
         "linewidth": 0.4,
     },
+    _BURNT_OUT: {"marker": "v", "facecolor": "white", "edgecolor": "black", "linewidth": 0.25},
+    _BY_RATE: {"marker": ".", "color": "0.35", "linewidth": 0},
     "step too long": {"marker": "_", "color": VERMILION, "linewidth": 0.6},
 }
 
 
 def special_cells(part: xr.Dataset) -> list[tuple[np.ndarray, str, dict[str, Any]]]:
     """A mask, a label and a marker for each kind of cell that stands out."""
-    outcome, derived = part["outcome"].values, part["growth_rate_theory"].values
+    outcome = part["outcome"].values
     masks = {name: outcome == name for name in ("metastable", "undecided", "failed")}
-    signed = (np.abs(derived) > part["growth_rate_theory_error"].values) & ~masks["undecided"]
-    opposite = signed & ~masks["failed"] & (derived * part["growth_rate"].values < 0)
+    differ = part["rates_disagree"].values.astype(bool) & ~masks["failed"]
+    burnt_out = np.isin(part["outcome_reason"].values, ["burns_out", "host_dies"])
+    decided = ~masks["undecided"] & ~masks["failed"]
+    unconfirmed = decided & ~part["outcome_confirmed"].values.astype(bool)
     rough = ~part["step_ok"].values.astype(bool) & ~masks["failed"]
-    masks |= {"sign opposite to theory": opposite, "step too long": rough}
+    masks |= {"rates disagree": differ, "step too long": rough}
+    masks |= {_BURNT_OUT: burnt_out & (part["growth_rate"].values > 0), _BY_RATE: unconfirmed}
     failures = part["failure"].values[masks["failed"]] if masks["failed"].any() else ()
     reasons = "\n".join(sorted({text.partition(" near t")[0] for text in failures}))
     labels = {"failed": f"failed:\n{reasons}"}

@@ -34,14 +34,16 @@ def phase_figure(dataset: xr.Dataset, boundary: pd.DataFrame, style: Style) -> F
 
 
 def _verdict(dataset: xr.Dataset) -> str:
-    agree, disagree, undecided = (
-        dataset.attrs[f"cells_{n}"] for n in ("agree", "disagree", "undecided")
+    agree, disagree, undecided, confirmed = (
+        dataset.attrs[f"cells_{n}"] for n in ("agree", "disagree", "undecided", "confirmed")
     )
+    rates = f"measured and derived $\\lambda$: {agree:,} agree, {disagree:,} disagree"
     if not dataset["growth_rate_applies"].any():
-        return r"$\lambda$ does not apply: outcomes by majority of paths"
-    if dataset["growth_rate_theory"].isnull().all():
-        return r"no derived $\lambda$: simulation alone"
-    return f"{agree:,} agree, {disagree:,} disagree, {undecided:,} undecided"
+        rates = r"$\lambda$ does not apply"
+    elif dataset["growth_rate_theory"].isnull().all():
+        rates = r"no derived $\lambda$: simulation alone"
+    cells = dataset["outcome"].size
+    return f"{rates}\npaths alone confirm {confirmed:,} of {cells:,}; {undecided:,} undecided"
 
 
 def share_curve(ax: Axes, layout: Layout, part: xr.Dataset, label: str, index: int = 0) -> None:

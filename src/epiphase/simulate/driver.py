@@ -210,7 +210,7 @@ def advance(
                         _call(locate, own, noise, lanes)
                         _set_levers(own, lanes, shape, policy[0], policy[1])
                     if _call(step, own, noise, lanes):
-                        budget = _BUDGET + _BUDGET_PER_STEP * k
+                        budget = min(_BUDGET + _BUDGET_PER_STEP * k, own[at.MOST_SUBSTEPS])
                         _refine(
                             step, own, noise, key, path, lanes, antithetic, shape, budget, scratch
                         )

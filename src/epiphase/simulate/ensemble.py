@@ -26,6 +26,7 @@ class Ensemble:
         extinction_level: Array | float = 0.0,
         antithetic: bool = False,
         start_time: Array | float = 0.0,
+        most_substeps: float = math.inf,
     ) -> None:
         self.kernel, self.paths, self.stepping = kernel, paths, stepping
         self._draws = (seed, paths.start, len(paths), int(antithetic))
@@ -47,6 +48,7 @@ class Ensemble:
             at.ROUGHNESS: stepping.roughness,
             at.TIME_RESOLUTION: stepping.roughness / 4,
             at.START_TIME: start_time,
+            at.MOST_SUBSTEPS: most_substeps,
             at.EXTINCTION_LEVEL: extinction_level,
             at.NEGLIGIBLE: np.maximum(1e-3 * seeded, 2.0**-100),
             at.FAILURE_TIME: math.nan,
@@ -146,6 +148,10 @@ class Ensemble:
 
     def failed(self) -> NDArray[np.bool_]:
         return ~np.isnan(np.fmin.reduce(self._work[..., at.FAILURE_TIME], axis=1))
+
+    def out_of_substeps(self) -> NDArray[np.bool_]:
+        used = self._ahead if self._ahead is not None else self._work
+        return np.asarray((used[..., at.SUBSTEPS] > used[..., at.MOST_SUBSTEPS]).any(axis=1))
 
     def failures(self) -> list[str]:
         """For each cell, why its paths could not be followed; empty if they could."""

@@ -15,6 +15,7 @@ import sympy as sp
 
 from epiphase.model import structure
 from epiphase.model.core import TIME, Array, Model, Values, count_cells, distinct, evaluate
+from epiphase.model.structure import Mask
 from epiphase.simulate import intervals
 
 SETTLED = 1e-4
@@ -150,7 +151,7 @@ def settling_time(model: Model, values: Values, horizon: float) -> Array:
     return np.where(times[last_busy] > 1e6 * horizon, np.inf, times[last_busy])[place]
 
 
-def _trending(model: Model, terms: list[sp.Expr], cells: Values, times: Array) -> Array:
+def _trending(model: Model, terms: list[sp.Expr], cells: Values, times: Array) -> Mask:
     """[cell, octave]: whether a term, at one state, starts the octave off its final value."""
     at = {name: column[:, None] for name, column in cells.items()}
     at |= {name: np.where(at[name] > 0, at[name], 1.0) for name in model.compartments}
@@ -161,7 +162,7 @@ def _trending(model: Model, terms: list[sp.Expr], cells: Values, times: Array) -
     return ~(near & np.isfinite(size)).all(axis=0)[:, :-1]
 
 
-def _eventful(model: Model, terms: list[sp.Expr], cells: Values, times: Array) -> Array:
+def _eventful(model: Model, terms: list[sp.Expr], cells: Values, times: Array) -> Mask:
     """[cell, octave]: whether a pulse, a switch or a corner lies in the octave."""
     forcing = Forcing(terms, structure.constants(model))
     constants = evaluate(forcing.constants, cells).T

@@ -19,7 +19,8 @@ FAILURE_SIZE = 7
 SUBSTEPS = 8
 START_TIME = 9
 TIME_RESOLUTION = 10  # the most that a function of t may change over a step; see forcing.py
-PARAMETERS = 11
+MOST_SUBSTEPS = 11
+PARAMETERS = 12
 
 # The rows. Compartments, lowest values, levers and scratch rows follow them.
 REJECTED = 0

@@ -9,8 +9,12 @@ import numpy as np
 
 from epiphase.model.core import Columns, Index, Model, Values, count_cells, take
 from epiphase.model.structure import by_case
+from epiphase.simulate.burn_in import find_regime
 from epiphase.simulate.ensemble import Ensemble
+from epiphase.simulate.evidence import Evidence
+from epiphase.simulate.follow_up import follow_up
 from epiphase.simulate.growth import measure_growth
+from epiphase.simulate.host import find_host
 from epiphase.simulate.kernel import Kernel, build_kernel
 from epiphase.simulate.moments import measure_moments
 from epiphase.simulate.scales import Scales, find_scales
@@ -40,38 +44,51 @@ def measure(
     def one_case(case: Model, cells: Values) -> Columns:
         kernel, scales = build_kernel(case), find_scales(case, cells)
         steps = choose_steps(kernel, cells, scales, settings)
-        tallied = tally_paths(kernel, cells, steps.steppings, settings, progress)
-        return tallied | beside_paths(kernel, cells, scales, steps, settings, orders)
+        tallied, seen = tally_paths(kernel, cells, steps.steppings, settings, progress)
+        return complete_measurement(kernel, cells, scales, steps, tallied, seen, settings, orders)
 
     return by_case(one_case, model, values)
 
 
 def measure_growth_alone(model: Model, values: Values, settings: Settings) -> Columns:
     def one_case(case: Model, cells: Values) -> Columns:
-        return measure_growth(build_kernel(case), cells, find_scales(case, cells), settings)
+        host = find_host(case, cells, settings.horizon)
+        regime, scales = find_regime(host, cells, settings), find_scales(case, cells)
+        return measure_growth(build_kernel(case), cells, scales, host, regime, settings)
 
     return by_case(one_case, model, values)
 
 
-def beside_paths(
+def complete_measurement(
     kernel: Kernel,
     values: Values,
     scales: Scales,
     steps: Steps,
+    tallied: Columns,
+    seen: Evidence,
     settings: Settings,
     orders: Sequence[float],
 ) -> Columns:
-    """The columns that do not come from the paths from `initial`."""
-    return {
-        **measure_growth(kernel, values, scales, settings),
-        **measure_moments(kernel, values, scales, settings, orders),
-        "growth_rate_applies": np.full(count_cells(values), kernel.scheme.edges.linear),
-        "paths": np.full(count_cells(values), settings.paths),
-        "extinction_level": settings.levels(kernel.scheme.model, values),
+    """The ensemble's columns, with the step's bias, a small infection's exponents and the fate."""
+    model, count = kernel.scheme.model, count_cells(values)
+    host = find_host(model, values, settings.horizon)
+    regime = find_regime(host, values, settings, wanted=kernel.scheme.edges.linear)
+    columns = {
+        **tallied,
+        "mean_infected_se": np.hypot(tallied["mean_infected_se"], steps.bias["mean_infected"]),
+        "tail_rate_se": np.hypot(tallied["tail_rate_se"], steps.bias["tail_rate"]),
+        "_coherence": seen.coherence.copy(),
+        "_p_extinct_bias": steps.bias["p_extinct"],
+        **measure_growth(kernel, values, scales, host, regime, settings),
+        **measure_moments(kernel, values, scales, host, regime, settings, orders),
+        "growth_rate_applies": np.full(count, kernel.scheme.edges.linear),
+        "paths": np.full(count, settings.paths),
+        "extinction_level": settings.levels(model, values),
         "dt": np.array([stepping.dt for stepping in steps.steppings]),
         "step_error": steps.error,
         "step_ok": steps.ok,
     }
+    return columns | follow_up(kernel, values, scales, host, regime, columns, seen, settings)
 
 
 def start_watch(
@@ -88,21 +105,24 @@ def tally_paths(
     steppings: Sequence[Stepping],
     settings: Settings,
     progress: Progress = silent,
-) -> Columns:
+) -> tuple[Columns, Evidence]:
     pieces = spans(settings.paths)
     load = len(pieces[0]) * len(kernel.scheme.model.compartments)
     alike = list(groups(steppings, np.arange(len(steppings)), load))
 
     def run(task: tuple[Stepping, Index, range]) -> Tally:
-        watch = start_watch(kernel, take(values, task[1]), task[0], task[2], settings)
+        stepping, cells, paths = task
+        watch = start_watch(kernel, take(values, cells), stepping, paths, settings)
         for mark in watch.marks:
             watch.advance(mark)
-        return watch.tally()
+        return watch.tally(take(values, cells))
 
     tasks = ((stepping, cells, span) for stepping, cells in alike for span in pieces)
     tallies = reporting(
         in_threads(run, tasks, settings.threads), len(alike) * len(pieces), progress
     )
-    parts = [reduce(add, islice(tallies, len(pieces))).columns(kernel.scheme.model) for _ in alike]
+    wholes = [reduce(add, islice(tallies, len(pieces))) for _ in alike]
+    parts = [whole.columns(kernel.scheme.model) for whole in wholes]
     order = np.argsort(np.concatenate([cells for _, cells in alike]))
-    return {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+    columns = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+    return columns, Evidence.joined([whole.observations.evidence() for whole in wholes], order)

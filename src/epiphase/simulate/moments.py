@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 
 from epiphase.model.core import Array, Values, count_cells, take
 from epiphase.model.structure import depends_on_time
-from epiphase.simulate.ensemble import Ensemble
-from epiphase.simulate.growth import probe_values
+from epiphase.simulate.burn_in import Regime
+from epiphase.simulate.growth import Probe, probe_values, start_probe
+from epiphase.simulate.host import Host
 from epiphase.simulate.kernel import Kernel
 from epiphase.simulate.scales import Scales
 from epiphase.simulate.settings import Settings, Stepping
@@ -25,26 +26,40 @@ _DOUBLINGS = 11
 _EFFECTIVE_PATHS = 200
 _BEST_SPREAD = 1.6  # the p^2 v that gives the least error in a memoryless window
 _LONG = 10  # window times rate
+_LONGEST_BURN_IN = 2**13  # steps; a host slower than this outlasts every window
 
 
 def measure_moments(
-    kernel: Kernel, values: Values, scales: Scales, settings: Settings, orders: Sequence[float]
+    kernel: Kernel,
+    values: Values,
+    scales: Scales,
+    host: Host,
+    regime: Regime,
+    settings: Settings,
+    orders: Sequence[float],
 ) -> dict[str, NDArray[Any]]:
     found = np.full((len(orders), 3, count_cells(values)), np.nan)
     changing = scales.several or depends_on_time(kernel.scheme.model)
-    probes = probe_values(kernel, values, scales)
-    for cell in range(found.shape[2] if orders and kernel.scheme.edges.linear else 0):
-        memory = bool(changing or scales.healthy_noise[cell] > 0)
+    probes = probe_values(kernel, values, scales, host, regime)
+    wanted = np.isfinite(host.settling_time) & bool(orders) & kernel.scheme.edges.linear
+    for cell in np.flatnonzero(wanted):
+        memory = bool(changing or not host.stays_at_rest[cell])
         rate, noise = scales.rest_rate[cell], max(*orders, 1) ** 2 * scales.rest_noise[cell]
         step = 1 / max(10 * rate, 4 * noise, 10 * scales.healthy_noise[cell], 1 / settings.horizon)
         period = scales.period[cell]
         if math.isfinite(period):
             step = period / 2 ** math.ceil(math.log2(period / step))
-        logs = _log_growth(kernel, take(probes, slice(cell, cell + 1)), step, memory, settings)
+        probe = Probe(regime.burn_ins[cell], Stepping(step), math.isfinite(period))
+        logs = _log_growth(
+            kernel, host, take(probes, slice(cell, cell + 1)), probe, memory, settings
+        )
+        # A host that moves must pass through its whole regime, many times, within the window.
+        host_time = 0.0 if host.stays_at_rest[cell] else _LONG * host.mixing_time[cell]
         for index, order in enumerate(orders):
             exponent, error, window = _exponent(order * logs, step, memory)
             whole = not depends_on_time(kernel.scheme.model) or window / 2 >= period
-            trusted = math.isfinite(exponent) and (not memory or (window * rate >= _LONG and whole))
+            long = window * rate >= _LONG and window >= host_time and whole
+            trusted = math.isfinite(exponent) and regime.reached[cell] and (not memory or long)
             # Rounding, or with memory the step: second order in step * rate.
             error = math.hypot(error, (3e-4 if memory else 5e-7) * order * (rate + noise))
             found[index, :, cell] = exponent, error, trusted
@@ -56,12 +71,13 @@ def measure_moments(
 
 
 def _log_growth(
-    kernel: Kernel, values: Values, step: float, memory: bool, settings: Settings
+    kernel: Kernel, host: Host, values: Values, probe: Probe, memory: bool, settings: Settings
 ) -> Array:
     """[k, path]: the growth of ln(infected) in 2^k steps."""
     paths = range(min(max(settings.paths, 4096), 16384))
-    ensemble = Ensemble(kernel, values, paths, settings.seed, Stepping(step))
-    ensemble.make_infinitesimal()
+    if probe.burn_in and probe.burn_in.is_noisy and probe.burn_in.steps > _LONGEST_BURN_IN:
+        return np.full((_DOUBLINGS, len(paths)), math.nan)
+    ensemble = start_probe(kernel, host, values, probe, paths, settings.seed, antithetic=False)
     burn_in, logs = 512 * memory, []
     for mark in (0, *(2**k for k in range(_DOUBLINGS if memory else 7))):
         ensemble.advance(burn_in + mark)

@@ -30,9 +30,13 @@ class Scales:
     touches_zero: bool
 
     @property
+    def rate(self) -> Array:
+        return np.maximum(self.start_rate, self.rest_rate)
+
+    @property
     def speed(self) -> Array:
         """1/step for paths from `initial`. The driver halves steps locally where this is short."""
-        rate = np.maximum(self.start_rate, self.rest_rate)
+        rate = self.rate
         # One small infected compartment is followed exactly, however strong its noise.
         felt = 2 * self.rest_noise if self.several else np.minimum(self.rest_noise, 2 * rate)
         noise = np.maximum.reduce([felt, self.start_noise, self.healthy_noise])

@@ -76,7 +76,31 @@ def z_score(confidence: float) -> float:
     return NormalDist().inv_cdf(0.5 + confidence / 2)
 
 
-def wilson(share: Array, count: int | Array, confidence: float) -> tuple[Array, Array]:
+def sure_sign(rate: Array, se: Array, confidence: float) -> Array:
+    """1 or -1; 0 if the interval contains zero; NaN if there is no rate."""
+    return np.sign(rate) * (np.abs(rate) > z_score(confidence) * se)
+
+
+@np.errstate(all="ignore")
+def sure_trend(series: Array, among: Array | None = None) -> Array:
+    """How far the paths' mean of series[..., time, path] has moved; 0 unless it surely has.
+
+    The first four times are set against the last four. The change must exceed three standard
+    errors, and the two sets of means must not overlap, which they do when the paths only
+    oscillate. `among` is 1 for the paths that count and 0 for the others.
+    """
+    weights = np.ones(series.shape[-1]) if among is None else among
+    count = weights.sum(axis=-1)
+    means = (series * weights[..., None, :]).sum(axis=-1) / count[..., None]
+    early, late = means[..., :4], means[..., -4:]
+    apart = (late.min(axis=-1) > early.max(axis=-1)) | (late.max(axis=-1) < early.min(axis=-1))
+    change = late.mean(axis=-1) - early.mean(axis=-1)
+    each = series[..., -4:, :].mean(axis=-2) - series[..., :4, :].mean(axis=-2)
+    se = np.sqrt((weights * (each - change[..., None]) ** 2).sum(axis=-1)) / count
+    return np.where(apart & (np.abs(change) > 3 * se), change, 0.0)
+
+
+def wilson(share: Array, count: float | Array, confidence: float) -> tuple[Array, Array]:
     z2 = z_score(confidence) ** 2 / count
     half = np.sqrt(z2 * share * (1 - share) + z2**2 / 4)
     low, high = (share + z2 / 2 - half) / (1 + z2), (share + z2 / 2 + half) / (1 + z2)

@@ -1,20 +1,27 @@
-"""Choosing each cell's step, and checking it against half that step on the same Brownian paths."""
+"""Choosing each cell's step, and its bias, from half that step on the same Brownian paths.
+
+With weak order 1, a mean errs by c h. Halving the step changes it by c h/2, so the bias is twice
+that change (Richardson). A pilot measures the change on a sixteenth of the paths.
+"""
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 
 import numpy as np
-from numpy.typing import NDArray
 
 from epiphase.model.core import Array, Index, Values, count_cells, take
+from epiphase.model.structure import Mask
 from epiphase.simulate import layout as at
 from epiphase.simulate.ensemble import Ensemble
 from epiphase.simulate.kernel import Kernel
 from epiphase.simulate.pace import first_steps
 from epiphase.simulate.scales import Scales
-from epiphase.simulate.settings import Settings, Stepping, groups, in_threads
+from epiphase.simulate.settings import Settings, Stepping, groups, in_threads, spans
 from epiphase.simulate.statistics import Sample
 
 REFINEMENTS = 4
+_REPORTED = ("mean_infected", "tail_rate", "p_extinct")
 
 
 @dataclass(frozen=True)
@@ -22,59 +29,101 @@ class Steps:
     steppings: list[Stepping]
     error: Array
     """The largest relative change that halving the step surely makes in a mean."""
-    ok: NDArray[np.bool_]
+    ok: Mask
     """Whether every such change is below that mean's sampling error or 0.1/sqrt(paths)."""
+    bias: dict[str, Array]
+    """The size of the step's bias in each of the results that have an error."""
+
+
+@dataclass(frozen=True)
+class _Pilot:
+    """Means over paths, each indexed [cell, quantity]."""
+
+    checked: Sample
+    """At half the step: states early and late, the mean infected, and its last logarithm."""
+    checked_change: Sample
+    reported_change: Sample
+    """Of the results in _REPORTED."""
+
+    def __add__(self, other: "_Pilot") -> "_Pilot":
+        return _Pilot(
+            self.checked + other.checked,
+            self.checked_change + other.checked_change,
+            self.reported_change + other.reported_change,
+        )
 
 
 def choose_steps(kernel: Kernel, values: Values, scales: Scales, settings: Settings) -> Steps:
     """A step that the user gave is checked and kept. Any other is halved until it passes."""
     count = count_cells(values)
-    steps = Steps(first_steps(scales, settings), np.zeros(count), np.zeros(count, bool))
+    bias = {name: np.zeros(count) for name in _REPORTED}
+    steps = Steps(first_steps(scales, settings), np.zeros(count), np.zeros(count, bool), bias)
+    pieces = spans(max(32, settings.paths // 128 * 8))
+    load = len(pieces[0]) * len(kernel.scheme.model.compartments)
     pending = np.arange(count)
+
+    def pilot(task: tuple[Stepping, Index, range]) -> _Pilot:
+        stepping, cells, paths = task
+        return _pilot(kernel, take(values, cells), stepping, paths, settings)
+
     for remaining in reversed(range(1 if settings.dt else REFINEMENTS + 1)):
-        tasks = list(groups(steps.steppings, pending))
-
-        def pilot(task: tuple[Stepping, Index]) -> tuple[Array, Array]:
-            return _pilot(kernel, take(values, task[1]), task[0], settings)
-
-        checks = in_threads(pilot, tasks, settings.threads)
-        for (_, cells), (error, ok) in zip(tasks, checks, strict=True):
-            steps.error[cells], steps.ok[cells] = error, ok
+        alike = list(groups(steps.steppings, pending, load))
+        tasks = ((stepping, cells, paths) for stepping, cells in alike for paths in pieces)
+        pilots = in_threads(pilot, tasks, settings.threads)
+        for _, cells in alike:
+            found = reduce(add, [next(pilots) for _ in pieces])
+            steps.error[cells], steps.ok[cells] = _check(
+                kernel, take(values, cells), found, settings
+            )
+            for name, size in zip(_REPORTED, _bias(found.reported_change).T, strict=True):
+                bias[name][cells] = size
         pending = pending[~steps.ok[pending] & np.isfinite(steps.error[pending])]
         for cell in pending if remaining else ():
             steps.steppings[cell] = steps.steppings[cell].halved()
     return steps
 
 
+def _bias(change: Sample) -> Array:
+    """A measured change, squared, overstates the true one by its variance, which is taken off."""
+    return 2 * np.sqrt(np.maximum(change.mean**2 - change.se**2, 0))
+
+
+@np.errstate(all="ignore")
+def _check(kernel: Kernel, values: Values, found: _Pilot, settings: Settings) -> tuple[Array, Mask]:
+    change, fine = found.checked_change, found.checked
+    population = np.sum([values[name] for name in kernel.scheme.model.compartments], axis=0)
+    size = np.maximum(np.abs(fine.mean), 1e-3 * population[:, None] + 1e-300)
+    size[:, -1] = np.maximum(np.abs(fine.mean[:, -1]), 10)  # the last quantity is a logarithm
+    sure = np.maximum(np.abs(change.mean) - 3 * change.se, 0)
+    allowed = np.maximum(fine.deviation, 0.1 * size) / np.sqrt(settings.paths)
+    return (sure / size).max(axis=1), (sure <= allowed).all(axis=1)
+
+
 @np.errstate(all="ignore")
 def _pilot(
-    kernel: Kernel, values: Values, stepping: Stepping, settings: Settings
-) -> tuple[Array, Array]:
-    paths = range(min(max(32, settings.paths // 128 * 8), 2048))
-    coarse, fine = (
-        _observe(kernel, values, s, paths, settings) for s in (stepping, stepping.halved())
-    )
-    change, spread = Sample.of(coarse - fine), Sample.of(fine)
-    model = kernel.scheme.model
-    population = np.sum([values[name] for name in model.compartments], axis=0)[:, None]
-    size = np.maximum(np.abs(spread.mean), 1e-3 * population + 1e-300)
-    size[:, -1] = np.maximum(np.abs(spread.mean[:, -1]), 10)  # the last quantity is a logarithm
-    sure = np.maximum(np.abs(change.mean) - 3 * change.se, 0)
-    allowed = np.maximum(spread.deviation, 0.1 * size) / np.sqrt(settings.paths)
-    return (sure / size).max(axis=1), (sure <= allowed).all(axis=1)
+    kernel: Kernel, values: Values, stepping: Stepping, paths: range, settings: Settings
+) -> _Pilot:
+    checked, reported = _observe(kernel, values, stepping, paths, settings)
+    fine, fine_reported = _observe(kernel, values, stepping.halved(), paths, settings)
+    return _Pilot(Sample.of(fine), Sample.of(checked - fine), Sample.of(reported - fine_reported))
 
 
 def _observe(
     kernel: Kernel, values: Values, stepping: Stepping, paths: range, settings: Settings
-) -> Array:
-    """[cell, quantity, path]: states early and late, the mean infected, and its last logarithm."""
+) -> tuple[Array, Array]:
+    """The checked and the reported quantities, each [cell, quantity, path]; NaN after a failure."""
     levels = settings.levels(kernel.scheme.model, values)
     ensemble = Ensemble(kernel, values, paths, settings.seed, stepping, levels)
-    seen = []
-    for mark in (settings.base_steps // 8, settings.base_steps):
-        ensemble.advance(mark)
-        seen.append(ensemble.state())
-    seen.append(ensemble.row(at.INTEGRAL)[:, None] / settings.horizon)
-    log = ensemble.log_infected()
-    seen.append(np.where(np.isfinite(log), log, np.log(levels)[:, None])[:, None])
-    return np.where(ensemble.failed()[:, None, None], np.nan, np.concatenate(seen, axis=1))
+    ensemble.advance(settings.base_steps // 8)
+    early = ensemble.state()
+    ensemble.advance(half := settings.base_steps // 2)
+    integral_at_half, log_at_half = ensemble.row(at.INTEGRAL), ensemble.log_infected()
+    ensemble.advance(settings.base_steps)
+    integral = ensemble.row(at.INTEGRAL)
+    log, log_level = ensemble.log_infected() + 0 * integral, np.log(levels)[:, None]
+    late_time = (settings.base_steps - half) * stepping.base
+    summaries = [integral / settings.horizon, np.where(np.isfinite(log), log, log_level)]
+    checked = np.concatenate([early, ensemble.state(), np.stack(summaries, axis=1)], axis=1)
+    reported = [(integral - integral_at_half) / late_time, (log - log_at_half) / late_time]
+    lost = np.where(ensemble.failed(), np.nan, 0.0)[:, None, None]
+    return checked + lost, np.stack([*reported, log < log_level], axis=1) + lost

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epiphase.model.core import Array, Columns, Model
+from epiphase.model.core import Array, Columns, Model, Values
 from epiphase.simulate import layout as at
 from epiphase.simulate.ensemble import Ensemble
+from epiphase.simulate.evidence import LateRun, Observations, holds_level, observe
+from epiphase.simulate.settings import late_marks
 from epiphase.simulate.statistics import Cloud, Sample
-
-_HOLDING = 0.01  # of the path's own late average
 
 
 @dataclass(frozen=True)
@@ -19,12 +19,14 @@ class Tally:
     samples: dict[str, Sample]
     cloud: Cloud
     """Indexed [cell, third or last quarter of the run, ...]."""
+    observations: Observations
     failures: list[str]
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
             {name: sample + other.samples[name] for name, sample in self.samples.items()},
             self.cloud + other.cloud,
+            self.observations + other.observations,
             [a or b for a, b in zip(self.failures, other.failures, strict=True)],
         )
 
@@ -67,54 +69,67 @@ class Watch:
     """Looks at an ensemble at eleven times in the second half of its run."""
 
     def __init__(self, ensemble: Ensemble, base_steps: int, levels: Array) -> None:
-        self.ensemble, self._levels = ensemble, levels[:, None]
-        self._half, self._quarter = base_steps // 2, 3 * base_steps // 4
-        late = np.linspace(self._half, base_steps, 11).round().astype(int)
-        self.marks = sorted({*late.tolist(), self._quarter})
-        self._states: list[Array] = []
+        self.ensemble, self._levels = ensemble, levels
+        self._late = late_marks(base_steps)
+        self._half, self._quarter, self._end = self._late[0], self._late[5], base_steps
+        self.marks = sorted(set(self._late))
+        self._states: dict[int, Array] = {}
+        self._logs: dict[int, Array] = {}
         self._integrals: dict[int, Array] = {}
 
     def advance(self, mark: int) -> None:
         """Run to this base step. Call it at each of `marks`, and at any others."""
         self.ensemble.advance(mark)
-        if mark in (self._half, self._quarter, self.marks[-1]):
+        if mark in self.marks:
+            self._states[mark] = self.ensemble.state()
+            self._logs[mark] = self.ensemble.log_infected()
+        if mark in (self._half, self._quarter, self._end):
             self._integrals[mark] = self.ensemble.row(at.INTEGRAL)
-        if mark == self._half:
-            self._log_at_half = self.ensemble.log_infected()
-        elif mark in self.marks:
-            self._states.append(self.ensemble.state())
 
     def extinction_times(self) -> Array:
         """When each path that ends below the extinction level last fell below it; else NaN."""
-        extinct = self.ensemble.log_infected() < np.log(self._levels)
+        extinct = self._logs[self._end] < np.log(self._levels)[:, None]
         return np.where(extinct, self.ensemble.row(at.LAST_SEEN), np.nan)
 
     def time_averages(self) -> Array:
         """Each path's mean infected over the second half."""
-        return self._average(self._half, self.marks[-1])
+        return self._average(self._half, self._end)
 
+    @np.errstate(all="ignore")
     def _average(self, first: int, last: int) -> Array:
         time = (last - first) * self.ensemble.stepping.base
         return (self._integrals[last] - self._integrals[first]) / time
 
+    def late_run(self) -> LateRun:
+        shape = self._integrals[self._end].shape
+        return LateRun(
+            times=np.array(self._late) * self.ensemble.stepping.base,
+            states=np.stack([self._states[mark] for mark in self._late], axis=2),
+            log_infected=np.stack([np.broadcast_to(self._logs[m], shape) for m in self._late], 1),
+            third_quarter=self._average(self._half, self._quarter),
+            last_quarter=self._average(self._quarter, self._end),
+        )
+
     @np.errstate(all="ignore")
-    def tally(self) -> Tally:
-        end, log = self.marks[-1], self.ensemble.log_infected()
-        times, average = self.extinction_times(), self.time_averages()
-        holding = np.isnan(times) & (np.exp(log) >= _HOLDING * average)
+    def tally(self, values: Values) -> Tally:
+        """`values` are those of the ensemble's cells."""
+        run, times = self.late_run(), self.extinction_times()
+        holding = np.isnan(times) & holds_level(run, self._levels)
         negative = self.ensemble.went_negative()
+        rise = run.log_infected[:, -1] - run.log_infected[:, 0]
         paths = {
             "extinct": np.isfinite(times),
             "extinction_time": np.nan_to_num(times),
-            "tail": (log - self._log_at_half) / ((end - self._half) * self.ensemble.stepping.base),
-            "infected": average,
+            "tail": rise / (run.times[-1] - run.times[0]),
+            "infected": self.time_averages(),
             "holding": holding,
-            "held_before": holding * self._average(self._half, self._quarter),
-            "held_last": holding * self._average(self._quarter, end),
+            "held_before": holding * run.third_quarter,
+            "held_last": holding * run.last_quarter,
             "negative": negative,
             "any_negative": negative.max(axis=1),
         }
         samples = {name: Sample.of(data) for name, data in paths.items()}
-        quarters = (self._states[:5], self._states[-5:])
-        cloud = Cloud.of(np.stack([np.concatenate(part, axis=-1) for part in quarters], axis=1))
-        return Tally(samples, cloud, self.ensemble.failures())
+        cells, compartments = run.states.shape[:2]
+        quarters = run.states[:, :, 1:].reshape(cells, compartments, 2, -1).swapaxes(1, 2)
+        observations = observe(self.ensemble.kernel.scheme.model, values, run)
+        return Tally(samples, Cloud.of(quarters), observations, self.ensemble.failures())

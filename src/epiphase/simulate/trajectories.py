@@ -9,7 +9,7 @@ from epiphase.model.core import NOISE, Array, Columns, Model, Values
 from epiphase.model.structure import cases
 from epiphase.simulate.ensemble import Ensemble
 from epiphase.simulate.kernel import Kernel, build_kernel
-from epiphase.simulate.measure import beside_paths, start_watch
+from epiphase.simulate.measure import complete_measurement, start_watch
 from epiphase.simulate.pace import level_for
 from epiphase.simulate.scales import find_scales
 from epiphase.simulate.settings import SPAN, Progress, Settings, Stepping, in_threads, spans
@@ -71,7 +71,7 @@ def trace(
                     progress(mark / marks[-1] * len(paths) / settings.paths)
         states = Sample(len(paths), *np.stack([(s.mean, s.squares) for s in samples], axis=1))
         ends = np.vstack([watch.extinction_times(), watch.time_averages(), state])
-        return _Span(watch.tally(), states, ends, pictures)
+        return _Span(watch.tally(values), states, ends, pictures)
 
     results = in_threads(follow, spans(settings.paths), settings.threads)
     first = next(results)
@@ -98,8 +98,9 @@ def trace(
         "time_average": (("path",), last[1]),
         "final": (("path", "compartment"), last[2:].T),
     }
-    others = beside_paths(kernel, values, scales, steps, settings, orders)
-    return Trajectories(tally.columns(model) | others, arrays)
+    tallied, seen = tally.columns(model), tally.observations.evidence()
+    columns = complete_measurement(kernel, values, scales, steps, tallied, seen, settings, orders)
+    return Trajectories(columns, arrays)
 
 
 def _picture(rows: Array, kept: int) -> tuple[Array, Array]:

@@ -12,8 +12,8 @@ import numpy as np
 
 from epiphase.errors import InputError
 from epiphase.model.core import Array, Columns, Index, Values
+from epiphase.simulate.statistics import sure_sign
 from epiphase.study import grid
-from epiphase.study.outcomes import sure_sign
 from epiphase.study.unit import Unit
 
 PLACE = "_lattice"

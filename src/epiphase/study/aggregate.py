@@ -9,11 +9,12 @@ import pandas as pd
 from epiphase.files.results import write_dataset, write_parquet, write_tables
 from epiphase.model.core import Columns
 from epiphase.study import adaptive, grid
+from epiphase.study.agreement import agreement
 from epiphase.study.boundary import find_boundary
 from epiphase.study.dataset import complete, text_columns, to_dataset, to_frame
 from epiphase.study.printed import printed_rows
 from epiphase.study.store import read_chunks, unpacked
-from epiphase.study.summary import agreement, claim_shares
+from epiphase.study.summary import claim_shares
 from epiphase.study.unit import Unit
 
 _PRINTED = ["quantity", "printed", "recomputed", "agrees", "note"]
@@ -26,9 +27,10 @@ def aggregate(unit: Unit, task: dict[str, Any], folder: Path) -> None:
     refined, values = read_chunks(chunks, task["refined"]), unit.values()
     columns = complete(unit, values, measured) | solved
     del measured
-    counts = agreement(columns)
+    counts = agreement(columns, unit.study.confidence)
     dataset = to_dataset(unit, columns, arrays | schedules)
-    dataset.attrs |= {f"cells_{name}": counts[name] for name in ("agree", "disagree", "undecided")}
+    shown = ("agree", "disagree", "undecided", "confirmed")
+    dataset.attrs |= {f"cells_{name}": counts[name] for name in shown}
     write_dataset(folder / "dataset.nc", dataset)
     axes = grid.grid_columns(unit.axes)
     axes = {name: axes[name] for name in unit.axes} | text_columns(dataset)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from epiphase.model.core import Array
-from epiphase.study.outcomes import sure_sign
+from epiphase.simulate.statistics import sure_sign
 
 
 def find_boundary(

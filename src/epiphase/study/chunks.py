@@ -1,17 +1,12 @@
 """Simulating some of a unit's cells."""
 
-from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from epiphase.model.core import Columns, Values, count_cells, take
-from epiphase.simulate.measure import measure, measure_growth_alone
-from epiphase.simulate.settings import Progress, Settings
-from epiphase.simulate.statistics import z_score
+from epiphase.simulate.measure import measure
+from epiphase.simulate.settings import Progress
 from epiphase.simulate.trajectories import trace
 from epiphase.study import adaptive
-from epiphase.study.outcomes import sure_sign
 from epiphase.study.store import joined, packed, read_chunks
 from epiphase.study.unit import Unit
 
@@ -33,8 +28,6 @@ def simulate_cells(unit: Unit, values: Values, threads: int, progress: Progress)
             progress((first + share * min(_BATCH, count - first)) / count)
 
         parts.append(measure(unit.model, some, settings, unit.orders, report))
-        if unit.study.adaptive:
-            _add_paths(unit, some, settings, parts[-1])
     return joined(parts)
 
 
@@ -55,27 +48,3 @@ def refine_cells(
         return {}
     values = adaptive.lattice_cells(unit, places)[1]
     return simulate_cells(unit, values, threads, progress) | {adaptive.PLACE: places}
-
-
-def _add_paths(unit: Unit, values: Values, settings: Settings, columns: Columns) -> None:
-    """Double the paths of undecided cells while that helps.
-
-    Stopping at the first sure look would overstate the confidence. So each look gets an equal
-    share of the risk (Bonferroni), and `growth_rate_se` is widened to match.
-    """
-    assert unit.study.adaptive
-    confidence, looks = unit.study.confidence, unit.study.adaptive.doublings + 1
-    widening = z_score(1 - (1 - confidence) / looks) / z_score(confidence)
-    rate, se = columns["growth_rate"], columns["growth_rate_se"]
-    se *= widening
-    columns["growth_rate_paths"] = paths = np.full(len(rate), settings.paths)
-    cells = np.arange(len(rate))
-    for look in range(1, looks):
-        cells = cells[sure_sign(rate[cells], se[cells], confidence) == 0]
-        if not len(cells):
-            break
-        more = replace(settings, paths=settings.paths << look)
-        again, before = measure_growth_alone(unit.model, take(values, cells), more), se[cells]
-        rate[cells], se[cells] = again["growth_rate"], widening * again["growth_rate_se"]
-        paths[cells] = more.paths
-        cells = cells[se[cells] < 0.95 * before]

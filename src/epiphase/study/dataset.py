@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from epiphase.model.core import NOISE, Columns, Values, count_cells, take
 from epiphase.simulate.statistics import z_score
+from epiphase.study.agreement import compare_rates
 from epiphase.study.claims import claim_columns
 from epiphase.study.columns import is_reserved, text_column_name
 from epiphase.study.distribution import describe
@@ -25,7 +26,7 @@ _BATCH = 50_000
 _HEADER = "header"  # the attribute that keeps a text column's header as it was typed
 _FIRST = (
     "r0 growth_rate_theory growth_rate growth_rate_se p_extinct p_extinct_low p_extinct_high "
-    "tail_rate mean_infected outcome"
+    "tail_rate mean_infected outcome outcome_reason"
 )
 
 
@@ -35,7 +36,9 @@ def complete(unit: Unit, values: Values, measured: Columns) -> Columns:
     for first in range(0, count_cells(values), _BATCH):
         cells = slice(first, first + _BATCH)
         some, seen = take(values, cells), take(measured, cells)
-        new = classify(seen, unit.study.confidence) | derive(unit.model, some, orders)
+        new = classify(seen, unit.study.confidence, bool(unit.model.infected))
+        new |= derive(unit.model, some, orders)
+        new |= compare_rates(seen | new, unit.study.confidence)
         new |= claim_columns(unit, some, seen | new)
         parts.append(new | (least_effort(unit.model, some) if unit.study.control else {}))
     columns = measured | joined(parts)
@@ -57,7 +60,7 @@ def to_dataset(unit: Unit, columns: Columns, arrays: Arrays) -> xr.Dataset:
         given = [name for name in _input_names(unit) if name in unit.changes]
         coordinates |= {_column_name(name): (TABLE_AXIS, unit.changes[name]) for name in given}
     if arrays:
-        variables |= arrays | (describe(model, arrays) if "final" in arrays else {})
+        variables |= arrays | (describe(model, arrays, columns) if "final" in arrays else {})
         coordinates["compartment"] = list(model.compartments)
     if "control" in arrays and model.control:
         coordinates["lever"] = list(model.control.levers)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from epiphase.model.core import Array, Model
+from epiphase.model.core import Array, Columns, Model
 from epiphase.model.structure import susceptible_of
 from epiphase.simulate.statistics import Sample, wilson
 from epiphase.study.store import Arrays
@@ -14,7 +14,7 @@ _BINS = 40
 _POINT = 1e-6  # a spread below this share of the population is a point mass
 
 
-def describe(model: Model, arrays: Arrays) -> dict[str, tuple[Any, ...]]:
+def describe(model: Model, arrays: Arrays, columns: Columns) -> dict[str, tuple[Any, ...]]:
     """Variables for a scenario's dataset; NaN if a path failed."""
     final, time = arrays["final"][1], arrays["time"][1]
     lost = 0 * final.sum()
@@ -35,6 +35,9 @@ def describe(model: Model, arrays: Arrays) -> dict[str, tuple[Any, ...]]:
     pair = {"x": model.compartments[x], "y": model.compartments[y]}
     gone = np.searchsorted(np.sort(arrays["extinction_time"][1]), time, "right") / len(final) + lost
     low, high = wilson(gone, len(final), WILSON)
+    # The step's bias is measured at the horizon, and taken to be the same at earlier times.
+    bias = columns["p_extinct_high"] - high[-1], low[-1] - columns["p_extinct_low"]
+    low, high = np.clip([low - np.max(bias), high + np.max(bias)], 0, 1)
     size = np.abs(final).sum(axis=1).mean()
     return {
         "density_edges": (("compartment", "edge"), edges + lost),

@@ -1,43 +1,58 @@
 """A cell's outcome, from simulation alone."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-from epiphase.model.core import Array
-from epiphase.simulate.statistics import wilson, z_score
+from epiphase.model.core import Array, Columns
+from epiphase.simulate.fate import REASONS, Findings, reasons
+from epiphase.simulate.statistics import sure_sign, wilson, z_score
 from epiphase.study.unit import WILSON
 
-OUTCOMES = ("persistent", "extinct", "metastable", "undecided", "failed")
+_LONG_ENOUGH = 30.0  # |λ| T, in which a small infection falls from any level to a negligible one
 
 
-def sure_sign(rate: Array, se: Array, confidence: float) -> Array:
-    """1 or -1; 0 if the interval contains zero; NaN if there is no rate."""
-    return np.sign(rate) * (np.abs(rate) > z_score(confidence) * se)
-
-
-def classify(measured: Mapping[str, NDArray[Any]], confidence: float) -> dict[str, NDArray[Any]]:
-    """The Wilson interval of `p_extinct`, and `outcome`."""
-    share, paths, rate = measured["p_extinct"], measured["paths"], measured["growth_rate"]
-    # Without a growth rate, as when zero is absorbing, the majority of the paths decides.
-    low, high = wilson(share, paths, confidence)
-    majority = (high < 0.5) * 1.0 - (low > 0.5)
-    by_rate = sure_sign(rate, measured["growth_rate_se"], confidence)
-    sign = np.where(measured["growth_rate_applies"], by_rate, majority)
-    tail, slack = measured["tail_rate"], np.nan_to_num(measured["tail_rate_se"])
-    holding = (
-        (measured["p_holding"] > 0.5)
-        & (measured["holding_ratio"] > 0.7)  # not halving over half the horizon
-        & (tail - 3 * slack > rate)  # and not simply dying at the slow rate of a small infection
-        & (tail + 2 * slack > rate / 2)
+def classify(measured: Columns, confidence: float, has_infected: bool) -> Columns:
+    """`outcome` with its reason, and the interval of `p_extinct`."""
+    findings = Findings.from_columns(measured)
+    sign = sure_sign(measured["growth_rate"], measured["growth_rate_se"], confidence)
+    reason = reasons(findings, sign, measured["failure"] != "", has_infected)
+    outcome = np.array([REASONS[item] for item in reason], object)
+    die = findings.die | findings.absorbed | findings.is_absent
+    confirmed = np.select(
+        [outcome == "extinct", outcome == "persistent", outcome == "metastable"],
+        [die, findings.hold, findings.most_hold],
+        False,
     )
-    tests = [measured["failure"] != "", sign > 0, (sign < 0) & holding, sign < 0]
-    kinds = np.select(tests, [4, 0, 2, 1], 3)
-    low, high = wilson(share, paths, WILSON)
+    low, high = wilson(measured["p_extinct"], measured["paths"], WILSON)
     return {
-        "p_extinct_low": low,
-        "p_extinct_high": high,
-        "outcome": np.array(OUTCOMES, object)[kinds],
+        "p_extinct_low": np.maximum(low - measured["_p_extinct_bias"], 0),
+        "p_extinct_high": np.minimum(high + measured["_p_extinct_bias"], 1),
+        "outcome": outcome,
+        "outcome_reason": reason,
+        "outcome_confirmed": confirmed,
+        "horizon_needed": _horizon_needed(measured, reason, confidence),
     }
+
+
+@np.errstate(all="ignore")
+def _horizon_needed(measured: Columns, reason: np.ndarray, confidence: float) -> Array:
+    """For an undecided cell, an estimate; infinite where none would do. Else NaN."""
+    rate, se, z = np.abs(measured["growth_rate"]), measured["growth_rate_se"], z_score(confidence)
+    # The error of a slope falls like 1/√T, down to that of the step and of rounding.
+    for_a_sign = measured["_growth_rate_time"] * (2 * z * se / rate) ** 2
+    for_a_sign = np.where(rate > z * measured["_growth_rate_floor"], for_a_sign, np.inf)
+    for_a_sign = np.where(measured["_regime_reached"], for_a_sign, 0.0)
+    for_the_paths = np.fmax(4 * measured["outcome_time"], _LONG_ENOUGH / rate)
+    for_the_host = 2 * measured["_mixed_time"]
+    return np.select(
+        [
+            reason == "at_threshold",
+            np.isin(reason, ["too_slow", "evidence_conflicts"]),
+            np.isin(reason, [name for name, kind in REASONS.items() if kind == "undecided"]),
+        ],
+        [
+            np.fmax.reduce([for_a_sign, for_the_host, 4 * measured["outcome_time"]]),
+            np.fmax(for_the_paths, for_the_host),
+            np.inf,
+        ],
+        np.nan,
+    )

@@ -25,25 +25,6 @@ _SHARES = [
 ]
 
 
-def agreement(columns: Mapping[str, NDArray[Any]]) -> dict[str, int]:
-    """Counts of cells. A derived rate that is within its own error of zero has no sign."""
-    outcome, derived = columns["outcome"], columns["growth_rate_theory"]
-    sign = np.sign(derived) * (np.abs(derived) > columns["growth_rate_theory_error"])
-    measured = (outcome == "persistent") * 1 - (outcome == "extinct") - (outcome == "metastable")
-    kinds = ("persistent", "extinct", "metastable", "undecided", "failed")
-    masks = {
-        "cells": outcome != "",
-        **{kind: outcome == kind for kind in kinds},
-        "agree": measured * sign > 0,
-        "disagree": measured * sign < 0,
-        "undecided_with_nonzero_rate": (outcome == "undecided") & (np.abs(sign) == 1),
-        "zero_rate": sign == 0,
-        "no_derived_rate": np.isnan(sign),
-        "step_too_long": ~columns["step_ok"] & (outcome != "failed"),
-    }
-    return {name: int(mask.sum()) for name, mask in masks.items()}
-
-
 def claim_shares(columns: Mapping[str, NDArray[Any]], claims: Mapping[str, str]) -> pd.DataFrame:
     """For each claim, how much of the region in which its prediction is true it covers."""
     rows = []

@@ -1,7 +1,7 @@
 """One model in one study, with its cells."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +52,10 @@ class Unit:
 
     def settings(self, threads: int = 1) -> Settings:
         run = self.study
-        return Settings(run.paths, run.horizon, run.dt, run.seed, run.extinction_level, threads)
+        settings = Settings(run.paths, run.horizon, run.dt, run.seed, run.extinction_level, threads)
+        if run.adaptive:
+            return replace(settings, doublings=run.adaptive.doublings, confidence=run.confidence)
+        return settings
 
     def is_log(self, axis: str) -> bool:
         spec = (self.study.grid or {}).get(axis)
