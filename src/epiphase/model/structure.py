@@ -26,10 +26,12 @@ from epiphase.model.core import (
     symbol,
     take,
 )
+from epiphase.model.functions import FUNCTIONS
 
 Mask = NDArray[np.bool_]
 
 _SAMPLES = 200
+_absolute = FUNCTIONS["abs"]
 
 
 def sample_states(model: Model, values: Values) -> dict[str, Array]:
@@ -129,7 +131,7 @@ def may_go_negative(model: Model, values: Values) -> list[str]:
     samples = sample_states(model, values)
     found: set[str] = set()
     for name, drift, noise in zip(model.compartments, model.drift, model.diffusion, strict=True):
-        gross = sum(abs(flow.rate) for flow in model.flows if flow.sign(name))
+        gross = sum(_absolute(flow.rate) for flow in model.flows if flow.sign(name))
         at_zero, size = evaluate([drift, gross], samples | {name: np.zeros(1)})
         shaken = any(vanishing_order(term, [name], samples) <= 0 for term in noise)
         if shaken or (at_zero < -1e-12 * size).any():
@@ -163,7 +165,7 @@ def present_infected(model: Model, values: Values) -> NDArray[np.bool_]:
     samples = sample_states(model, generic_values(model))
     tried = {name: column[:, None] for name, column in values.items()}
     tried |= {name: samples[name][:16] for name in (*model.compartments, TIME.name)}
-    feeds = [abs(model.drift[row]) + sum(map(abs, model.diffusion[row])) for row in rows]
+    feeds = [sum(map(_absolute, (model.drift[row], *model.diffusion[row]))) for row in rows]
     for _ in rows:
         filled = {n: tried[n] * on[:, None] for n, on in zip(model.infected, present, strict=True)}
         fed = (evaluate(feeds, tried | filled) != 0).any(axis=2)

@@ -3,6 +3,7 @@
 Users' names never reach the code: symbols are replaced by places in the workspace.
 """
 
+import math
 from collections.abc import Mapping
 
 import sympy as sp
@@ -10,6 +11,13 @@ import sympy as sp
 from epiphase.model.core import without_cancellation
 
 _CALLS = {"Abs": "abs", "Min": "smaller", "Max": "larger"}
+
+
+def _number(constant: sp.Expr) -> str:
+    """NaN for what is not a real number, such as the log(0) in the derivative of 0^I."""
+    if not (constant.is_real and math.isfinite(number := float(constant))):
+        return "math.nan"
+    return f"({number!r})" if number < 0 else repr(number)
 
 
 class Function:
@@ -69,7 +77,7 @@ class Block:
 
     def _emit(self, expression: sp.Expr) -> str:
         if expression.is_number:
-            return f"({float(expression)!r})" if expression < 0 else repr(float(expression))
+            return _number(expression)
         if self.outer and not self.varies(expression):
             return self.outer._emit(expression)
         if expression not in self._known:

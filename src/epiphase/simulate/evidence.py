@@ -48,7 +48,7 @@ def holds_level(run: LateRun, level: Array) -> Mask:
 
 @dataclass(frozen=True)
 class Evidence:
-    """Each entry is for one cell. The first four are shares of its paths."""
+    """Each entry is for one cell. The first five are shares of its paths."""
 
     absorbed: Array
     """The infected are exactly zero."""
@@ -57,6 +57,8 @@ class Evidence:
     dying: Array
     """They are gone, and fell in both the third and the last quarter."""
     holding: Array
+    lost: Array
+    """Those that were high at T/2 and do not hold at T, less those that went the other way."""
     paths: Array
     time: Array
     infected_trend: Array
@@ -111,7 +113,9 @@ def observe(model: Model, values: Values, run: LateRun) -> Observations:
     absorbed, gone, holding = end == -np.inf, end < log_level, holds_level(run, level)
     falling = (quarter < middle - _FALL) & (end < quarter - _FALL)
     each = {"absorbed": absorbed, "gone": gone, "dying": absorbed | (gone & falling)}
-    shares = {name: Sample.of(1.0 * mask) for name, mask in (each | {"holding": holding}).items()}
+    was_high = middle >= np.log(_HOLDING * run.third_quarter.mean(axis=1, keepdims=True))
+    each |= {"holding": holding, "lost": 1.0 * was_high - holding}
+    shares = {name: Sample.of(1.0 * mask) for name, mask in each.items()}
 
     first = slice(_TREND_PATHS)
     size = sum(values[name] for name in model.compartments) + np.full(1, 1e-300)

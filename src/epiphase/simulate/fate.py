@@ -41,6 +41,7 @@ _MAJORITY = 0.999  # the confidence with which more than half of the paths must 
 _STEADY = 1e-3  # the change in a logarithm, over half of a run, that counts as none
 _EXACTLY_STEADY = 1e-9  # the same, where a loss is never made good
 _SMALL_INFECTION_DIES = 12.0  # |λ| T by which it would have, for a level to count against λ < 0
+_LEAK = 0.1  # the share of its paths that a metastable level may lose in half of a run
 _HUGE = math.log(1e6)
 
 
@@ -106,6 +107,7 @@ def read_paths(seen: Evidence, setting: Setting, surely_most_hold: Mask) -> dict
     # Paths that are gone but not falling can come back, and be caught by a level that holds.
     nothing_catches = (seen.gone > 0.5) & (seen.holding < 0.1) & ~(seen.slope > 3 * seen.slope_se)
     outlived = seen.time * np.abs(setting.rate) >= _SMALL_INFECTION_DIES
+    keeps_paths = seen.lost <= _LEAK * seen.holding
     absorbed = is_sure_majority(seen.absorbed, seen, setting)
     die = is_sure_majority(seen.dying, seen, setting)
     return {
@@ -114,7 +116,7 @@ def read_paths(seen: Evidence, setting: Setting, surely_most_hold: Mask) -> dict
         "hold": surely_most_hold & (lasting | growing),
         "host_dies": seen.population_change < -_HUGE,
         "most_decline": settled & ((seen.dying > 0.5) | nothing_catches),
-        "most_hold": (seen.holding > 0.5) & steady & outlived,
+        "most_hold": (seen.holding > 0.5) & steady & outlived & keeps_paths,
         "divide": lasting & (seen.holding + seen.dying > 0.9) & ~die & ~surely_most_hold,
     }
 

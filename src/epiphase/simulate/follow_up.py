@@ -4,11 +4,11 @@ The run is doubled, and read again, until the fate is known or the budget is spe
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epiphase.model.core import Columns, Index, Values, take
+from epiphase.model.core import Array, Columns, Index, Values, take
 from epiphase.model.structure import Mask, present_infected
 from epiphase.simulate.burn_in import Regime
 from epiphase.simulate.ensemble import Ensemble
@@ -82,6 +82,16 @@ def _plans(scales: Scales, is_noisy: Mask, horizon: float) -> list[_Plan]:
     return plans
 
 
+@np.errstate(all="ignore")
+def _reweighted(seen: Evidence, all_held: Array, few_held: Array) -> Evidence:
+    """Correct the shares of a few paths for their luck up to the horizon (a ratio estimate)."""
+    shift = np.nan_to_num((all_held - few_held) * np.minimum(seen.holding / few_held, 1), posinf=0)
+    holding, dying, gone = np.clip(
+        [seen.holding + shift, seen.dying - shift, seen.gone - shift], 0, 1
+    )
+    return replace(seen, holding=holding, dying=dying, gone=gone)
+
+
 class _Follower:
     """Holds the latest evidence of all cells. Each group of cells changes only its own entries."""
 
@@ -142,7 +152,11 @@ class _Follower:
             plan.stepping,
             most_substeps=4 * (plan.most_base_steps << plan.stepping.level),
         )
-        held_at_horizon, base_steps = self.surely_most_hold[cells], BASE_STEPS
+        horizon, base_steps = self.seen.time[cells[0]], BASE_STEPS
+        # These few paths tell what has changed since the horizon. How many held there is better
+        # known from the whole ensemble.
+        surely_held, all_held = self.surely_most_hold.copy(), self.seen.holding.copy()
+        few_held = np.full(len(all_held), np.nan)
         while len(cells) and base_steps <= plan.most_base_steps:
             watch = Watch(ensemble, base_steps, negligible_level(self.model, values))
             for mark in watch.marks:
@@ -150,18 +164,17 @@ class _Follower:
             seen = observe(self.model, values, watch.late_run()).evidence()
             failed = ensemble.failed()
             self.path_lost[cells] = failed & ~ensemble.out_of_substeps()
-            if base_steps == BASE_STEPS:
-                first_holding = seen.holding
-                later = np.flatnonzero(~failed & (seen.time > self.seen.time[cells] * (1 + 1e-9)))
+            if seen.time[0] < 1.5 * horizon:
+                few_held[cells] = seen.holding
             else:
-                later = np.flatnonzero(~failed)
-            self.seen.put(cells[later], seen, later)
-            # The whole ensemble counts a majority better, if these few have lost no path since.
-            kept = held_at_horizon & (seen.holding >= first_holding) & (base_steps > BASE_STEPS)
-            counted = is_sure_majority(self.seen.holding, self.seen, self.setting)[cells]
-            self.surely_most_hold[cells[later]] = (counted | kept)[later]
+                rows = np.flatnonzero(~failed)
+                none_lost = surely_held[cells] & (seen.holding >= few_held[cells])
+                self.seen.put(
+                    cells[rows], _reweighted(seen, all_held[cells], few_held[cells]), rows
+                )
+                counted = is_sure_majority(self.seen.holding, self.seen, self.setting)[cells]
+                self.surely_most_hold[cells[rows]] = (counted | none_lost)[rows]
             going_on = np.flatnonzero(self.is_open()[cells] & ~failed)
             ensemble.keep(going_on)
             cells, values = cells[going_on], take(values, going_on)
-            held_at_horizon, first_holding = held_at_horizon[going_on], first_holding[going_on]
             base_steps *= 2

@@ -24,6 +24,7 @@ from epiphase.model.core import (
     evaluate,
     symbol,
 )
+from epiphase.model.functions import substitute
 from epiphase.model.relaxation import at_state, relax, slopes
 from epiphase.model.structure import Mask
 from epiphase.simulate.forcing import settling_time
@@ -126,11 +127,13 @@ def felt_model(model: Model) -> Model:
 def host_model(model: Model) -> Model:
     felt, ill = felt_model(model), set(model.infected)
 
+    empty = structure.sample_states(model, structure.generic_values(model))
+    empty |= dict.fromkeys(ill, np.zeros(1))
+
     def without_infection(term: sp.Expr) -> sp.Expr:
-        empty = term.xreplace({symbol(name): sp.S.Zero for name in ill})
-        if not empty.has(sp.nan, sp.zoo):
-            return empty
-        return term.xreplace({symbol(name): sp.Float(1e-150) for name in ill})  # as in I/(E + I)
+        defined = np.isfinite(evaluate([term], empty)).all()  # I/(E + I) is not
+        none = sp.S.Zero if defined else sp.Float(1e-150)
+        return substitute(term, {symbol(name): none for name in ill})
 
     flows = [
         replace(
@@ -171,7 +174,7 @@ def _averaged(model: Model) -> Model:
     def mean(term: sp.Expr) -> sp.Expr:
         if not term.has(TIME):
             return term
-        return sp.Add(*(term.xreplace({TIME: time}) for time in _PHASES)) / len(_PHASES)
+        return sp.Add(*(substitute(term, {TIME: time}) for time in _PHASES)) / len(_PHASES)
 
     def mean_noise(term: sp.Expr) -> sp.Expr:
         return sp.sqrt(mean(term**2)) if term.has(TIME) else term

@@ -181,7 +181,7 @@ class Scheme:
         if self.lifted:
             growth = self._drift(self.lifted).xreplace({_LIFTED: sp.S.One})
             loop.places[_LIFTED] = f"{self.now[self.lifted]} * exprel(hd * {midway(growth)})"
-            rates.append(sp.Abs(growth, evaluate=False))
+            rates.append(sp.Max(growth, -growth, evaluate=False))
         new = {n: loop.let(f"{self.now[n]} + hd * {midway(self._drift(n))}") for n in self.home}
         if self.cost is not None:
             gain = midway(self.cost)
