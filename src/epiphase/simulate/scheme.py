@@ -4,7 +4,8 @@ Noise, term by term, for dB = -dA = g dW, with a = g/A and b = g/B:
   both kept positive   ln(B/A) moves by (a + b) (dW - (b - a - a b dW) h/2), and A + B stays;
                        the term in a b takes Itô's correction at the middle of the step;
   one kept             it is multiplied by exp(b dW - b^2 h/2), and the other takes the difference;
-  neither              an Euler step.
+  neither              an Euler step; Milstein's where zero absorbs, since the chance of reaching
+                       it depends on the skewness of the step.
 Drift: the midpoint rule. With one infected compartment, of per-capita drift r, the flows that
 touch it are scaled to give I exp(r h), which is exact for a small infection at any step.
 A step that is too long for its rates, or would cross zero, is rejected and leaves its lane as is.
@@ -123,7 +124,13 @@ class Scheme:
                 for n in ends
             }
         else:
-            moved = loop.let(f"{loop.value(shake.size)} * {dw}")
+            size = loop.value(shake.size)
+            moved = loop.let(f"{size} * {dw}")
+            if self.edges.absorbing and shake.size.has(*map(symbol, ends)):
+                slope = loop.value(_milstein_slope(shake))
+                skew = loop.let(f"{slope} * ({dw} * {dw} - hn)")
+                usable = f"({size} != 0.0) & (abs({skew}) < math.inf)"
+                moved = loop.let(f"{moved} + ({skew} if {usable} else 0.0)")
             new = {name: f"{old[name]} {'+' if ends[name] > 0 else '-'} {moved}" for name in ends}
         if kept:
             self._add_roughness(loop, "fading" if shake.fades else "lasting", rate)
@@ -132,7 +139,8 @@ class Scheme:
             if name in self.edges.reachable or (ending and name not in kept):
                 near = self._infected(loop) if ending else f"abs({old[name]})"
                 # Steps shrink near a boundary that can be reached, to find whether it is.
-                rate = loop.let(f"3.0 * {loop.value(shake.size)} / ({near} + 1e-300)")
+                caution = 1.5 if self.edges.absorbing else 3.0  # Euler's step needs more
+                rate = loop.let(f"{caution} * {loop.value(shake.size)} / ({near} + 1e-300)")
                 self._add_roughness(loop, "edge", rate)
         for name, code in new.items():
             if self.now[name] == self.home[name]:
@@ -257,6 +265,12 @@ class Scheme:
         rise = loop.let(f"-{at.SHIFT}.0 if {low} else ({at.SHIFT}.0 if {high} else 0.0)")
         loop.lines += [f"{self.home[name]} *= {factor}" for name in self.model.infected]
         loop.lines.append(f"{self._row(at.SCALE)} += {rise}")
+
+
+def _milstein_slope(shake: Shake) -> sp.Expr:
+    """g g'/2 along the flow, written (g^2)'/4 so that a square root leaves no pole at zero."""
+    ends = ((shake.source, -1), (shake.target, 1))
+    return sp.Add(*(sign * (shake.size**2).diff(symbol(name)) for name, sign in ends if name)) / 4
 
 
 def _overlap(shake: Shake, earlier: tuple[Shake, ...]) -> sp.Expr:
