@@ -25,6 +25,7 @@ from epiphase.simulate.vectormath import OPTIONS
 
 DEPTH = 44  # halvings of one step before the path counts as failed
 ROUGH_DEPTH = 10  # halvings for accuracy alone
+BURST_DEPTH = 3  # halvings that mark a burst, which is brief and can afford more accurate steps
 TILE = 8  # steps of noise drawn at once, and used by all cells
 # A block may take this many substeps, and this many more for each step, before it fails.
 _BUDGET, _BUDGET_PER_STEP = 3e6, 2000
@@ -96,6 +97,8 @@ def _refine(
                 child[slot] = parent[slot]
             child[at.NOISE_STEP] /= 2
             child[at.DRIFT_STEP] /= 2
+            if depth == BURST_DEPTH:
+                child[at.RATE_LIMIT] /= 4
             if depth >= ROUGH_DEPTH:
                 child[at.ROUGHNESS] = math.inf
             spread = math.sqrt(child[at.NOISE_STEP] / 2)

@@ -46,7 +46,9 @@ class Ensemble:
         seeded = start[:, self._infected].sum(axis=1)
         header = {
             at.ROUGHNESS: stepping.roughness,
+            # These limits halve with the step, so that its check sees the halved steps too.
             at.TIME_RESOLUTION: stepping.roughness / 4,
+            at.RATE_LIMIT: min(2 * stepping.roughness, 1.0),
             at.START_TIME: start_time,
             at.MOST_SUBSTEPS: most_substeps,
             at.EXTINCTION_LEVEL: extinction_level,

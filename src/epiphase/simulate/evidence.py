@@ -48,7 +48,7 @@ def holds_level(run: LateRun, level: Array) -> Mask:
 
 @dataclass(frozen=True)
 class Evidence:
-    """Each entry is for one cell. The first five are shares of its paths."""
+    """Each entry is for one cell. The first six are shares of its paths."""
 
     absorbed: Array
     """The infected are exactly zero."""
@@ -57,6 +57,8 @@ class Evidence:
     dying: Array
     """They are gone, and fell in both the third and the last quarter."""
     holding: Array
+    caught: Array
+    """They were above the negligible level at every look."""
     lost: Array
     """Those that were high at T/2 and do not hold at T, less those that went the other way."""
     paths: Array
@@ -114,7 +116,8 @@ def observe(model: Model, values: Values, run: LateRun) -> Observations:
     falling = (quarter < middle - _FALL) & (end < quarter - _FALL)
     each = {"absorbed": absorbed, "gone": gone, "dying": absorbed | (gone & falling)}
     was_high = middle >= np.log(_HOLDING * run.third_quarter.mean(axis=1, keepdims=True))
-    each |= {"holding": holding, "lost": 1.0 * was_high - holding}
+    caught = run.log_infected.min(axis=1) >= log_level
+    each |= {"holding": holding, "caught": caught, "lost": 1.0 * was_high - holding}
     shares = {name: Sample.of(1.0 * mask) for name, mask in each.items()}
 
     first = slice(_TREND_PATHS)

@@ -105,7 +105,8 @@ def read_paths(seen: Evidence, setting: Setting, surely_most_hold: Mask) -> dict
     # While the host regrows, a falling infection may only be on its way into a trough.
     final = mixed & (seen.host_recovery <= 0.01)
     # Paths that are gone but not falling can come back, and be caught by a level that holds.
-    nothing_catches = (seen.gone > 0.5) & (seen.holding < 0.1) & ~(seen.slope > 3 * seen.slope_se)
+    nothing_catches = (seen.caught < 0.1) & (seen.holding < 0.3)
+    stay_gone = (seen.gone > 0.5) & nothing_catches & ~(seen.slope > 3 * seen.slope_se)
     outlived = seen.time * np.abs(setting.rate) >= _SMALL_INFECTION_DIES
     keeps_paths = seen.lost <= _LEAK * seen.holding
     absorbed = is_sure_majority(seen.absorbed, seen, setting)
@@ -115,7 +116,7 @@ def read_paths(seen: Evidence, setting: Setting, surely_most_hold: Mask) -> dict
         "die": die & final,
         "hold": surely_most_hold & (lasting | growing),
         "host_dies": seen.population_change < -_HUGE,
-        "most_decline": settled & ((seen.dying > 0.5) | nothing_catches),
+        "most_decline": settled & ((seen.dying > 0.5) | stay_gone),
         "most_hold": (seen.holding > 0.5) & steady & outlived & keeps_paths,
         "divide": lasting & (seen.holding + seen.dying > 0.9) & ~die & ~surely_most_hold,
     }

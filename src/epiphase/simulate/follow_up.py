@@ -84,12 +84,20 @@ def _plans(scales: Scales, is_noisy: Mask, horizon: float) -> list[_Plan]:
 
 @np.errstate(all="ignore")
 def _reweighted(seen: Evidence, all_held: Array, few_held: Array) -> Evidence:
-    """Correct the shares of a few paths for their luck up to the horizon (a ratio estimate)."""
-    shift = np.nan_to_num((all_held - few_held) * np.minimum(seen.holding / few_held, 1), posinf=0)
-    holding, dying, gone = np.clip(
-        [seen.holding + shift, seen.dying - shift, seen.gone - shift], 0, 1
+    """Correct the shares of a few paths for their luck up to the horizon (a ratio estimate).
+
+    A gap of more than three standard errors is no luck, but a cycle met at another phase.
+    """
+    is_luck = np.abs(all_held - few_held) < 3 * np.sqrt(few_held * (1 - few_held) / PATHS)
+    holders = np.where(is_luck, all_held / few_held, 1.0)
+    others = np.where(is_luck, (1 - all_held) / (1 - few_held), 1.0)
+    total = holders * seen.holding + others * (1 - seen.holding)
+    return replace(
+        seen,
+        holding=seen.holding * holders / total,
+        dying=seen.dying * others / total,
+        gone=seen.gone * others / total,
     )
-    return replace(seen, holding=holding, dying=dying, gone=gone)
 
 
 class _Follower:

@@ -91,7 +91,9 @@ def find_host(model: Model, values: Values, horizon: float) -> Host:
         cleared=cleared,
         rest=rest,
         has_rest=found.stable[place],
-        stays_at_rest=found.stable[place] & ~is_noisy & (not structure.depends_on_time(host)),
+        stays_at_rest=found.surely_reached[place]
+        & ~is_noisy
+        & (not structure.depends_on_time(host)),
         is_noisy=is_noisy,
         settling_time=settling,
         mixing_time=1 / np.minimum(found.slowest_rate[place], spreading),
@@ -231,6 +233,8 @@ def _relative_variance(model: Model, values: Values) -> Array:
 class _Equilibrium:
     state: Array
     stable: Mask
+    surely_reached: Mask
+    """The drift is linear, or it is the start. Else the search may have left the start's basin."""
     conserved_totals: Array
     """How many there are."""
     renewable: Mask
@@ -249,13 +253,18 @@ def _equilibrium(host: Model, cells: Values) -> _Equilibrium:
     renewable = (np.abs(weights).max(axis=2) < 1e-8).T
 
     # Each conserved total has an eigenvalue of zero, which is no time scale.
-    eigenvalues = np.linalg.eigvals(slopes(host, cells, state, host.healthy))
+    jacobian = slopes(host, cells, state, host.healthy)
+    eigenvalues = np.linalg.eigvals(jacobian)
     counts = np.argsort(np.argsort(np.abs(eigenvalues))) >= totals[:, None]
     decaying = eigenvalues.real < -1e-5 * np.abs(eigenvalues)
     stable = settled & (decaying | ~counts).all(axis=1) & (state >= -1e-9 * _total(state)).all(0)
     # An undamped oscillation has no time scale of decay, and is given many periods instead.
     rates = np.maximum(np.abs(eigenvalues.real), np.abs(eigenvalues) / 30)
     slowest = np.where(counts & (rates > 0), rates, np.inf).min(axis=1)
+
+    elsewhere = slopes(host, cells, 0.3 * state + 0.2 * _total(start), host.healthy)
+    is_linear = np.isclose(jacobian, elsewhere, rtol=1e-3, atol=0).all(axis=(1, 2))
+    surely_reached = stable & (is_linear | (_total(state - start) <= 1e-9 * _total(start)))
 
     attracts = stable.copy()
     for emptied in (
@@ -266,7 +275,7 @@ def _equilibrium(host: Model, cells: Values) -> _Equilibrium:
             again, _ = _come_to_rest(host, cells, np.where(emptied, _DEPLETED * state, state))
             near = np.abs(again - state) <= 1e-3 * np.abs(state) + 1e-9 * _total(state)
             attracts &= near.all(axis=0) | ~emptied.any(axis=0)
-    return _Equilibrium(state, stable, totals, renewable, slowest, attracts)
+    return _Equilibrium(state, stable, surely_reached, totals, renewable, slowest, attracts)
 
 
 def _come_to_rest(host: Model, cells: Values, start: Array) -> tuple[Array, Mask]:

@@ -105,7 +105,7 @@ def across_quotient(denominator: Interval, constant: Interval) -> float:
     low, high = absolute(denominator)
     if low == 0:
         return math.inf
-    weight = 1.0 if constant[0] == 0 else math.sqrt(min(abs(constant[0]) / low, 1.0))
+    weight = 1.0 if constant[0] == 0 else min(abs(constant[0]) / low, 1.0) ** 0.25
     return weight * min(np.log(high / low), 700.0)
 
 

@@ -20,7 +20,8 @@ SUBSTEPS = 8
 START_TIME = 9
 TIME_RESOLUTION = 10  # the most that a function of t may change over a step; see forcing.py
 MOST_SUBSTEPS = 11
-PARAMETERS = 12
+RATE_LIMIT = 12  # the largest (per-capita rate) * step that is accurate enough
+PARAMETERS = 13
 
 # The rows. Compartments, lowest values, levers and scratch rows follow them.
 REJECTED = 0

@@ -25,7 +25,7 @@ _OPENING = [
     f"hn, hd, clock = w[{at.NOISE_STEP}], w[{at.DRIFT_STEP}], w[{at.CLOCK}]",
     f"edge_roughness, level = w[{at.ROUGHNESS}], w[{at.EXTINCTION_LEVEL}]",
     f"hard, rescale = {at.HARD_ROUGHNESS}, False",
-    "roughness = min(edge_roughness, hard)",
+    f"roughness, rate_limit = min(edge_roughness, hard), w[{at.RATE_LIMIT}]",
     f"negligible, middle, half_n, half_d = w[{at.NEGLIGIBLE}], clock + hd / 2, hn / 2, hd / 2",
 ]
 _MIDDLE = sp.Dummy("middle")
@@ -207,7 +207,10 @@ class Scheme:
     def _accept(self, loop: Block, gain: str, fastest: str) -> None:
         new = {name: loop.value(symbol(name)) for name in self.home}
         total = self._infected(loop, new)
-        tests = [f"hd * {fastest} <= 1.0", *["forcing_resolved"] * bool(self.forcing.changes)]
+        tests = [
+            f"hd * {fastest} <= rate_limit",
+            *["forcing_resolved"] * bool(self.forcing.changes),
+        ]
         for name in (name for name in self.home if name in self.edges.kept):
             feeders = self.edges.dragged.get(name, [])
             excuses = [f"({self.now[other]} < 0.0)" for other in feeders and [name, *feeders]]
