@@ -266,15 +266,15 @@ def _equilibrium(host: Model, cells: Values) -> _Equilibrium:
     is_linear = np.isclose(jacobian, elsewhere, rtol=1e-3, atol=0).all(axis=(1, 2))
     surely_reached = stable & (is_linear | (_total(state - start) <= 1e-9 * _total(start)))
 
-    attracts = stable.copy()
+    attracts = stable.copy()  # a linear drift has no other basin
     for emptied in (
         renewable,
         *(renewable & one[:, None] for one in np.eye(len(state), dtype=bool)),
     ):
-        if (emptied & attracts).any():
+        if (emptied & attracts & ~is_linear).any():
             again, _ = _come_to_rest(host, cells, np.where(emptied, _DEPLETED * state, state))
             near = np.abs(again - state) <= 1e-3 * np.abs(state) + 1e-9 * _total(state)
-            attracts &= near.all(axis=0) | ~emptied.any(axis=0)
+            attracts &= near.all(axis=0) | ~emptied.any(axis=0) | is_linear
     return _Equilibrium(state, stable, surely_reached, totals, renewable, slowest, attracts)
 
 

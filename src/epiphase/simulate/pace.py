@@ -54,7 +54,7 @@ def first_steps(scales: Scales, settings: Settings) -> list[Stepping]:
 
 def probe_steps(scales: Scales, horizon: float) -> list[Stepping]:
     """Over the horizon; longer if the infection must find its mix, and in whole periods."""
-    length = np.full(len(scales.period), horizon)
+    length = np.full(len(scales.period), horizon, float)
     periodic = np.isfinite(scales.period)
     slow = (scales.several | (scales.healthy_noise > 0)) & (scales.rest_rate > 0)
     length[slow] *= 2 ** np.clip(np.ceil(np.log2(200 / (horizon * scales.rest_rate[slow]))), 0, 12)
