@@ -71,6 +71,13 @@ def test_latex_keeps_two_like_names_apart_across_its_rows():
     assert r"{S}^{0} &= \text{\texttt{beta1}}" in latex and r"R_0 &= \beta_{1}" in latex
 
 
+def test_latex_tells_the_reproduction_number_from_a_parameter_that_looks_like_it():
+    latex = analyze_model(sir("2*R_0*S*I", R_0=3)).to_latex()
+    assert r"\mathcal{R}_0 &= 2 R_{0}" in latex
+    latex = analyze_model(sir("2*R0*S*I", R0=3)).to_latex()
+    assert r"R_0 &= 2 \text" in latex and "R_{0}" not in latex
+
+
 def test_a_root_that_needs_a_special_function_is_given_as_a_number():
     found = analyze_model(sir("3*S*I", (None, "S", "log(9 + S) - S"), ("R", None, "R")))
     assert np.exp(found.disease_free["S"]) == pytest.approx(9 + found.disease_free["S"])

@@ -93,8 +93,10 @@ class Analysis:
     def to_latex(self) -> str:
         free = self.disease_free or {}
         names = {*free, *(x.name for f in self.formulas.values() for x in f.free_symbols)}
+        r0_is_taken = any(latex_name(name, {*names, "R_0"}) == "R_{0}" for name in names)
+        r0, names = r"\mathcal{R}_0" if r0_is_taken else "R_0", {*names, "R_0"}
         rows = [(f"{n}_free", latex_name(f"_{n}_free", names), x) for n, x in free.items()]
-        numbers = [*rows, ("r0", "R_0", self.r0), ("growth_rate", _RATE, self.growth_rate)]
+        numbers = [*rows, ("r0", r0, self.r0), ("growth_rate", _RATE, self.growth_rate)]
         lines = []
         for key, left, value in [*numbers, ("generator", r"\mathcal{L}V", None)]:
             formula = self.formulas.get(key)
