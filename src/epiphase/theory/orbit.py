@@ -9,11 +9,11 @@ period.
 
 import numpy as np
 
-from epiphase.model.core import Array, Model, Values, evaluate, take
-from epiphase.model.relaxation import at_state
+from epiphase.model.core import Array, Model, Values, take
 from epiphase.theory.equilibrium import conserved_by_hosts
 from epiphase.theory.hosts import has_affine_drift
 from epiphase.theory.roots import Conserved
+from epiphase.theory.shooting import SEGMENTS, one_period
 
 _LEAPS = 40
 _DOUBLINGS = 40
@@ -30,14 +30,17 @@ def periodic_orbit(
     state, found = start.copy(), np.full((*start.shape, times.shape[1]), np.nan)
     first_size = np.abs(start[rows]).sum(axis=0)
     active = np.arange(start.shape[1])
+    guess = np.repeat(start[..., None], SEGMENTS, axis=2)
     for _ in range(_LEAPS):
         x, totals = state[rows][:, active].T, conserved.take(active)
         size = np.maximum(np.abs(x).sum(axis=1), first_size[active])
         size = np.where(size > 0, size, 1.0)
         nudge = size * (1e-2 if affine else 1e-7)
-        orbit, monodromy = _one_period(
-            model, take(values, active), state[:, active], rows, times[active], nudge
+        guess[:, :, 0] = state
+        orbit, monodromy = one_period(
+            model, take(values, active), guess[:, active], rows, times[active], nudge
         )
+        guess[:, active] = orbit[:, :, : -1 : times.shape[1] // SEGMENTS]
         gap = orbit[rows, :, -1].T - x
         free = np.eye(len(rows)) - totals.projector
         monodromy = np.nan_to_num(free @ totals.rescale(monodromy) @ free, posinf=0, neginf=0)
@@ -65,32 +68,3 @@ def _leap(monodromy: Array, gap: Array, conserved: Conserved, limit: Array) -> A
         allowed &= within.all(axis=1, keepdims=True)
         move, power = np.where(allowed, longer, move), power @ power
     return move[..., 0] / conserved.weight
-
-
-def _one_period(
-    model: Model, values: Values, start: Array, rows: list[int], times: Array, nudge: Array
-) -> tuple[Array, Array]:
-    """The solution at every node, and M by finite differences.
-
-    A classical Runge-Kutta step spans two intervals; the node between takes its dense output.
-    """
-    spread = {name: column[:, None] for name, column in values.items()}
-    drift = [term if index in rows else 0 for index, term in enumerate(model.drift)]
-    h = times[:, 2:3]
-
-    def rate(state: Array, node: int) -> Array:
-        return evaluate(drift, at_state(model, spread, state, times[:, node, None]))
-
-    nudged = np.zeros((len(start), 1, len(rows) + 1))
-    nudged[rows, 0, 1 + np.arange(len(rows))] = 1
-    state, orbit = start[..., None] + nudged * nudge[:, None], [start]
-    for node in range(0, times.shape[1] - 1, 2):
-        a = rate(state, node)
-        b = rate(state + h / 2 * a, node + 1)
-        c = rate(state + h / 2 * b, node + 1)
-        d = rate(state + h * c, node + 2)
-        middle = state + h / 24 * (5 * a + 4 * (b + c) - d)
-        state = state + h / 6 * (a + 2 * (b + c) + d)
-        orbit += [middle[..., 0], state[..., 0]]
-    monodromy = ((state[..., 1:] - state[..., :1]) / nudge[:, None])[rows].transpose(1, 0, 2)
-    return np.stack(orbit, axis=2), monodromy
