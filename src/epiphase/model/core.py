@@ -15,6 +15,7 @@ from epiphase.model.schema import Prediction
 
 Array = NDArray[np.float64]
 Index = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 Columns = dict[str, NDArray[Any]]
 """Results, with an entry for each cell."""
 Values = Mapping[str, Array]

@@ -28,8 +28,6 @@ from epiphase.model.core import (
 )
 from epiphase.model.functions import FUNCTIONS
 
-Mask = NDArray[np.bool_]
-
 _SAMPLES = 200
 _absolute = FUNCTIONS["abs"]
 

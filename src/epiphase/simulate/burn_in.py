@@ -10,8 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epiphase.model.core import Array, Index, Model, Values, count_cells, distinct, take
-from epiphase.model.structure import Mask
+from epiphase.model.core import Array, Index, Mask, Model, Values, count_cells, distinct, take
 from epiphase.simulate.ensemble import Ensemble
 from epiphase.simulate.host import Host, inputs_of
 from epiphase.simulate.kernel import build_kernel

@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from epiphase.model.core import Array, Index, Model, Values
-from epiphase.model.structure import Mask, populations
+from epiphase.model.core import Array, Index, Mask, Model, Values
+from epiphase.model.structure import populations
 from epiphase.simulate.host import felt_model
 from epiphase.simulate.settings import negligible_level
 from epiphase.simulate.statistics import Sample, sure_trend

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from epiphase.model.core import Array, Columns
-from epiphase.model.structure import Mask
+from epiphase.model.core import Array, Columns, Mask
 from epiphase.simulate.evidence import Evidence
 from epiphase.simulate.statistics import wilson
 

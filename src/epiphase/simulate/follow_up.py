@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epiphase.model.core import Array, Columns, Index, Values, take
-from epiphase.model.structure import Mask, present_infected
+from epiphase.model.core import Array, Columns, Index, Mask, Values, take
+from epiphase.model.structure import present_infected
 from epiphase.simulate.burn_in import Regime
 from epiphase.simulate.ensemble import Ensemble
 from epiphase.simulate.evidence import Evidence, observe

@@ -17,6 +17,7 @@ from epiphase.model.core import (
     TIME,
     Array,
     Flow,
+    Mask,
     Model,
     Values,
     count_cells,
@@ -26,7 +27,6 @@ from epiphase.model.core import (
 )
 from epiphase.model.functions import substitute
 from epiphase.model.relaxation import at_state, relax, slopes
-from epiphase.model.structure import Mask
 from epiphase.simulate.forcing import settling_time
 
 _PHASES = [symbol(f"_phase_{index}") for index in range(8)]  # the times of an average over t

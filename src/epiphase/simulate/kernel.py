@@ -16,7 +16,7 @@ import math
 
 from numba import cfunc, types
 
-from epiphase.simulate import intervals
+from epiphase.simulate.intervals import intervals
 from epiphase.simulate.vectormath import OPTIONS, exp, expm1, exprel, larger, smaller
 
 SIGNATURE = types.int64(types.CPointer(types.float64), types.CPointer(types.float64), types.int64)
@@ -46,7 +46,9 @@ class Kernel:
 
     @cached_property
     def addresses(self) -> tuple[int, int]:
-        called = code_digest("simulate/vectormath.py", "simulate/intervals.py")
+        called = code_digest(
+            "simulate/vectormath.py", "simulate/intervals.py", "model/intervals.py"
+        )
         module = load_compiled(self.source, called)
         return module.step.address, getattr(module, "locate", module.step).address
 

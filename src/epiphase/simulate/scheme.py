@@ -14,11 +14,11 @@ A step that is too long for its rates, or would cross zero, is rejected and leav
 import sympy as sp
 
 from epiphase.model.core import NOISE, TIME, Model, symbol
+from epiphase.model.enclosure import Forcing
 from epiphase.model.structure import constants, susceptible_of, terms
 from epiphase.simulate import layout as at
 from epiphase.simulate.boundaries import Shake, find_boundaries, per_capita
 from epiphase.simulate.emit import Block, Function
-from epiphase.simulate.forcing import Forcing
 
 _LIFTED = sp.Dummy("lifted")  # the mean of I exp(r s) over the step
 _OPENING = [

@@ -10,8 +10,7 @@ from operator import add
 
 import numpy as np
 
-from epiphase.model.core import Array, Index, Values, count_cells, take
-from epiphase.model.structure import Mask
+from epiphase.model.core import Array, Index, Mask, Values, count_cells, take
 from epiphase.simulate import layout as at
 from epiphase.simulate.ensemble import Ensemble
 from epiphase.simulate.kernel import Kernel

@@ -9,14 +9,12 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from epiphase.model import core
-from epiphase.model.core import Array, Claim, Model, Values, evaluate, take
+from epiphase.model.core import Array, Claim, Mask, Model, Values, evaluate, take
 from epiphase.model.structure import seeded_infected
 from epiphase.theory.endemic import has_stable_endemic, main_endemic
 from epiphase.theory.extinction import may_hold_a_level
 from epiphase.theory.persistence import invasion_decides
 from epiphase.theory.regime import disease_free
-
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ import numpy as np
 import sympy as sp
 
 from epiphase.model.core import TIME, Array, Index, Model, Values, distinct, evaluate, take
+from epiphase.model.enclosure import Enclosures
 from epiphase.theory.algebra import derivative
 from epiphase.theory.hosts import terms_of
 
@@ -43,29 +44,21 @@ def intervals_needed(model: Model, values: Values, period: Array) -> Array:
 
 
 def _resolving(parts: tuple[sp.Expr, ...], values: Values) -> float:
-    """The fewest intervals between whose ends no term moves by a tenth of its range."""
+    """The fewest intervals between whose ends no term moves by a tenth of its range.
+
+    A term can be flat at every sample and still spike between two, which its enclosure reveals.
+    """
     at = {**values, TIME.name: values["_period"] * np.linspace(0, 1, MOST + 1)}
-    if any(_may_hide_a_pulse(part, at) for part in parts):
-        return np.inf
     samples = evaluate(parts, at)
-    samples = samples[np.isfinite(samples).all(axis=1)]  # 1/(1 + exp(x)) survives an overflow
+    finite = np.isfinite(samples).all(axis=1)  # 1/(1 + exp(x)) survives an overflow
+    samples, enclosures = samples[finite], Enclosures(parts)
     span = np.ptp(samples, axis=1) + 1e-9 * np.abs(samples).max(axis=1)  # rounding is no change
     travelled = np.cumsum(np.abs(np.diff(samples, axis=1, prepend=samples[:, :1])), axis=1)
     intervals = FEWEST
     while intervals <= MOST:
-        if (np.diff(travelled[:, :: MOST // intervals], axis=1).max(axis=1) <= span / 10).all():
+        stride = MOST // intervals
+        gradual = (np.diff(travelled[:, ::stride], axis=1).max(axis=1) <= span / 10).all()
+        if gradual and not enclosures.vary_much(values, at[TIME.name][::stride])[finite].any():
             return intervals
         intervals *= 2
     return np.inf
-
-
-def _may_hide_a_pulse(part: sp.Expr, at: Values) -> bool:
-    """exp(u) and tanh(u) can be flat at every sample and still spike between two of them.
-
-    The smooth u gives that away: it jumps between samples where it comes close to zero.
-    """
-    if not isinstance(part, sp.exp | sp.tanh):
-        return False
-    u = evaluate([part.args[0]], at)[0]
-    jump = np.abs(np.diff(u))
-    return bool(((jump > 1) & (np.abs(u[1:]) < 2 * jump)).any())

@@ -10,10 +10,9 @@ than the theorem does, and a cell that fails them is only left undecided.
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from epiphase.model import structure
-from epiphase.model.core import Array, Model, Values, count_cells, distinct, evaluate, take
+from epiphase.model.core import Array, Mask, Model, Values, count_cells, distinct, evaluate, take
 from epiphase.model.relaxation import at_state
 from epiphase.theory import hosts as host_terms
 from epiphase.theory.equilibrium import conserved_by_hosts
@@ -21,8 +20,6 @@ from epiphase.theory.host_noise import has_host_noise, is_random, keep_their_sig
 from epiphase.theory.hosts import has_affine_drift, infected_rows, inputs_of, relevant_hosts
 from epiphase.theory.regime import Regime, regimes
 from epiphase.theory.roots import find_conserved, newton
-
-Mask = NDArray[np.bool_]
 
 _BATCH = 2_000  # cells, each of which is tried at many states
 _MOST_HOSTS = 6  # of a nonlinear population; each of their 2^n faces is tried
