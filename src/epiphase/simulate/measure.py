@@ -28,7 +28,7 @@ from epiphase.simulate.settings import (
     silent,
     spans,
 )
-from epiphase.simulate.stepsize import Steps, choose_steps
+from epiphase.simulate.stepsize import Steps, choose_steps, extinction_bias
 from epiphase.simulate.tally import Tally, Watch
 
 
@@ -78,7 +78,7 @@ def complete_measurement(
         "mean_infected_se": np.hypot(tallied["mean_infected_se"], steps.bias["mean_infected"]),
         "tail_rate_se": np.hypot(tallied["tail_rate_se"], steps.bias["tail_rate"]),
         "_coherence": seen.coherence.copy(),
-        "_p_extinct_bias": steps.bias["p_extinct"],
+        "_p_extinct_bias": extinction_bias(tallied["p_extinct"], steps, scales),
         **measure_growth(kernel, values, scales, host, regime, settings),
         **measure_moments(kernel, values, scales, host, regime, settings, orders),
         "growth_rate_applies": np.full(count, kernel.scheme.edges.linear),

@@ -82,6 +82,21 @@ def choose_steps(kernel: Kernel, values: Values, scales: Scales, settings: Setti
     return steps
 
 
+@np.errstate(all="ignore")
+def extinction_bias(p_extinct: Array, steps: Steps, scales: Scales) -> Array:
+    """A pilot sees few paths change their fate, so a known bias is a floor under the measured one.
+
+    Where zero can be reached, noise and drift act one after the other. That overstates the noise
+    by the share rate * h/2, and by Feller's formula p = exp(-2 drift/variance) moves p by that
+    share of p |ln p|.
+    """
+    if not scales.touches_zero:
+        return steps.bias["p_extinct"]
+    step = np.array([stepping.dt for stepping in steps.steppings])
+    known = np.nan_to_num(-p_extinct * np.log(p_extinct)) * np.minimum(scales.rate * step, 1) / 2
+    return np.maximum(steps.bias["p_extinct"], known)
+
+
 def _bias(change: Sample) -> Array:
     """A measured change, squared, overstates the true one by its variance, which is taken off."""
     return 2 * np.sqrt(np.maximum(change.mean**2 - change.se**2, 0))
