@@ -5,7 +5,7 @@ BIN := .venv/bin
 SNAKEMAKE := $(BIN)/python -m epiphase.launch.supervisor . 'make resume' \
 	--cores $(CORES) --rerun-incomplete
 
-.PHONY: all install resume test test-slurm lint benchmark schemas
+.PHONY: all install resume test test-slurm test-lowest lint benchmark schemas
 
 all: install
 	$(SNAKEMAKE)
@@ -27,6 +27,10 @@ test: install
 test-slurm: .venv-slurm/installed
 	PATH="$(CURDIR)/.venv-slurm/bin:$$PATH" tests/with-slurm.sh pytest -q -m slurm tests/workflow/test_slurm.py
 
+# A small study of each kind, with every direct dependency at its lower bound in pyproject.toml.
+test-lowest: .venv-lowest/installed
+	.venv-lowest/bin/pytest -q -m lowest tests/workflow/test_lowest.py
+
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -47,4 +51,11 @@ schemas: install
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install -q -c constraints.txt -e '.[$(EXTRAS)]' pytest
 	$(@D)/bin/python -m compileall -q src
+	touch $@
+
+.venv-lowest/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(@D)
+	$(@D)/bin/pip install -q uv
+	$(@D)/bin/uv pip install -q --python $(@D) --resolution lowest-direct -e .
+	$(@D)/bin/uv pip install -q --python $(@D) pytest
 	touch $@
