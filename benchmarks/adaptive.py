@@ -8,9 +8,9 @@ import pandas as pd
 
 from benchmarks.common import EXAMPLES, epiphase, table, write_map
 from epiphase import load_model
-from epiphase.simulate.ensemble import Ensemble
-from epiphase.simulate.kernel import build_kernel
-from epiphase.simulate.settings import Stepping
+from epiphase.engine.ensemble import Ensemble
+from epiphase.engine.kernel import build_kernel
+from epiphase.engine.stepping import Stepping
 
 
 def locate(points: int, **keys: object) -> list[object]:

@@ -13,13 +13,14 @@ import numpy as np
 from benchmarks.common import table, timed
 from benchmarks.peers import diffrax_solver
 from epiphase import load_model
+from epiphase.engine.ensemble import Ensemble
+from epiphase.engine.kernel import build_kernel
+from epiphase.engine.stepping import Stepping
+from epiphase.measure.cells import measure, tally_paths
+from epiphase.measure.first_steps import first_steps
+from epiphase.measure.settings import Settings, groups
+from epiphase.measure.time_scales import find_time_scales
 from epiphase.model.core import NOISE, Array, take
-from epiphase.simulate.ensemble import Ensemble
-from epiphase.simulate.kernel import build_kernel
-from epiphase.simulate.measure import measure, tally_paths
-from epiphase.simulate.pace import first_steps
-from epiphase.simulate.scales import find_scales
-from epiphase.simulate.settings import Settings, Stepping, groups
 
 MODEL, HORIZON, LEVEL = load_model("sir_two_diffusion"), 100.0, 7e-8
 R0, MULTIPLIER = (x.ravel() for x in np.meshgrid(np.linspace(0.5, 3.5, 41), np.linspace(0, 6, 41)))
@@ -35,7 +36,7 @@ def _steps(paths: int, factor: float, seed: int) -> tuple[Settings, list[Steppin
     """`factor` times the step that epiphase first chooses for each cell."""
     settings = Settings(paths, HORIZON, seed=seed, extinction_level=LEVEL)
     shift = round(-np.log2(factor))
-    steps = first_steps(find_scales(MODEL, VALUES), settings)
+    steps = first_steps(find_time_scales(MODEL, VALUES), settings)
     return settings, [step.halved(max(shift, -step.level)) for step in steps]
 
 

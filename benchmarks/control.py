@@ -20,9 +20,9 @@ from epiphase.control.forcing import forcing_mesh
 from epiphase.control.pilot import StochasticProblem
 from epiphase.control.problem import Problem
 from epiphase.files.document import Document
+from epiphase.measure.settings import silent
 from epiphase.model.build import build_model
 from epiphase.model.core import NOISE
-from epiphase.simulate.settings import silent
 from epiphase.study.control import control_cells
 from epiphase.study.cost import control_job, control_load
 from epiphase.study.schema import StudySection

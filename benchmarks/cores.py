@@ -8,8 +8,8 @@ from pathlib import Path
 
 from benchmarks.common import epiphase, table, timed, write_map
 from epiphase import load_model
-from epiphase.simulate.measure import measure
-from epiphase.simulate.settings import Settings
+from epiphase.measure.cells import measure
+from epiphase.measure.settings import Settings
 
 MODEL = load_model("sir_two_diffusion")
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from benchmarks.common import EXAMPLES, table
 from epiphase import load_model
+from epiphase.measure.cells import measure
+from epiphase.measure.settings import Settings
 from epiphase.model.core import Model
-from epiphase.simulate.measure import measure
-from epiphase.simulate.settings import Settings
 from epiphase.study.outcomes import classify
 
 CASES = Path(__file__).parent.parent / "tests" / "cases" / "verdicts"

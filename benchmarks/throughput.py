@@ -7,10 +7,10 @@ import numpy as np
 from benchmarks import peers
 from benchmarks.common import EXAMPLES, table, timed
 from epiphase import load_model
+from epiphase.engine.ensemble import Ensemble
+from epiphase.engine.kernel import build_kernel
+from epiphase.engine.stepping import Stepping
 from epiphase.model.core import NOISE, Array, Model
-from epiphase.simulate.ensemble import Ensemble
-from epiphase.simulate.kernel import build_kernel
-from epiphase.simulate.settings import Stepping
 
 NOISES, PATHS, STEPS, DT = np.linspace(0.5, 1, 32), 512, 1000, 0.005
 

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from epiphase.engine.ensemble import Ensemble
+from epiphase.engine.kernel import build_kernel
+from epiphase.engine.stepping import Stepping
 from epiphase.files.document import Document, read_document
 from epiphase.model.build import build_model
 from epiphase.model.load import load_model
-from epiphase.simulate.ensemble import Ensemble
-from epiphase.simulate.kernel import build_kernel
-from epiphase.simulate.settings import Stepping
 
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "config" / "examples"

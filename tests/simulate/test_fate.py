@@ -5,9 +5,9 @@ import pytest
 from support import case, example, make_model
 
 from epiphase import load_model, simulate_model
+from epiphase.measure.cells import measure
+from epiphase.measure.settings import Settings
 from epiphase.model.core import take
-from epiphase.simulate.measure import measure
-from epiphase.simulate.settings import Settings
 
 
 def fate(found):

@@ -5,10 +5,10 @@ import pytest
 from support import REFERENCE, example, model_of, scenario
 
 from epiphase import load_model, simulate_model
+from epiphase.measure.cells import measure
+from epiphase.measure.settings import Settings
+from epiphase.measure.statistics import StateMoments, wilson
 from epiphase.model.core import take
-from epiphase.simulate.measure import measure
-from epiphase.simulate.settings import Settings
-from epiphase.simulate.statistics import Cloud, wilson
 
 SCENARIOS = {
     "cholera": "cholera",
@@ -137,6 +137,9 @@ def test_wilson_interval():
 
 def test_clouds_add_up():
     states = np.random.default_rng(0).gamma(2, size=(1, 2, 300))
-    joined, whole = Cloud.of(states[..., :100]) + Cloud.of(states[..., 100:]), Cloud.of(states)
+    joined, whole = (
+        StateMoments.of(states[..., :100]) + StateMoments.of(states[..., 100:]),
+        StateMoments.of(states),
+    )
     assert joined.covariance == pytest.approx(whole.covariance)
     assert (joined.reach >= whole.reach).all()

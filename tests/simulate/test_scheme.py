@@ -4,9 +4,9 @@ from scipy.integrate import solve_ivp
 from support import example, increments, make_model, scenario
 
 from epiphase import analyze_model, load_model, simulate_model
-from epiphase.simulate.ensemble import Ensemble
-from epiphase.simulate.kernel import build_kernel
-from epiphase.simulate.settings import Stepping
+from epiphase.engine.ensemble import Ensemble
+from epiphase.engine.kernel import build_kernel
+from epiphase.engine.stepping import Stepping
 
 
 def final(model, paths, stepping, steps):

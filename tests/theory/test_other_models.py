@@ -7,8 +7,8 @@ import pytest
 from support import REFERENCE, example, make_model
 
 from epiphase import analyze_model, simulate_model
-from epiphase.simulate.measure import measure_growth_alone
-from epiphase.simulate.settings import Settings
+from epiphase.measure.cells import measure_growth_alone
+from epiphase.measure.settings import Settings
 from epiphase.theory.growth import derive
 
 CASES = REFERENCE["other_models"]["cases"]

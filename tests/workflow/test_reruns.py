@@ -104,7 +104,7 @@ def test_numerical_code_reruns_the_simulations_and_its_comments_do_not(folder, t
     )
     source.write_text(source.read_text() + "# A comment\n")
     assert "Nothing to be done" in run(folder, "--dry-run", env=env)
-    source.write_text(source.read_text().replace("ROUGHNESS = 0.5", "ROUGHNESS = 0.4"))
+    source.write_text(source.read_text().replace("VARIANCE_LIMIT = 0.5", "VARIANCE_LIMIT = 0.4"))
     assert sum("chunks" in kind for kind in kinds(run(folder, "--dry-run", env=env))) == 3
 
 

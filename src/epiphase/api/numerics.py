@@ -8,13 +8,13 @@ import numpy as np
 import xarray as xr
 
 from epiphase.control.equations import control_of
+from epiphase.engine.kernel import build_kernel
 from epiphase.errors import InputError
 from epiphase.files.document import Document
 from epiphase.files.schema import validate
+from epiphase.measure.settings import Progress, silent
 from epiphase.model.core import NOISE, Model
 from epiphase.model.load import load_model
-from epiphase.simulate.kernel import build_kernel
-from epiphase.simulate.settings import Progress, silent
 from epiphase.study.chunks import simulate_scenario
 from epiphase.study.cost import cell_seconds
 from epiphase.study.dataset import complete, to_dataset

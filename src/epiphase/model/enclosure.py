@@ -86,11 +86,11 @@ class _Program:
         return found
 
     def _call(self, function: str, *arguments: str) -> str:
-        return self._calls.setdefault(_Call(function, arguments), f"{function}_{len(self._calls)}")
+        return self._calls.setdefault(_Call(function, arguments), f"_{function}_{len(self._calls)}")
 
     def _enclose(self, part: sp.Expr) -> str:
         if not part.has(TIME):
-            return self.constants.setdefault(part, f"constant_{len(self.constants)}")
+            return self.constants.setdefault(part, f"_constant_{len(self.constants)}")
         if part not in self._enclosures:
             self._enclosures[part] = self._enclose_function(part)
         return self._enclosures[part]

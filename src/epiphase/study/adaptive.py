@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from epiphase.errors import InputError
+from epiphase.measure.statistics import sure_sign
 from epiphase.model.core import Array, Columns, Index, Values
-from epiphase.simulate.statistics import sure_sign
 from epiphase.study import grid
 from epiphase.study.unit import Unit
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from epiphase.measure.statistics import sure_sign, z_score
 from epiphase.model.core import Columns
-from epiphase.simulate.statistics import sure_sign, z_score
 
 _OUTCOMES = ("persistent", "extinct", "metastable", "undecided", "failed")
 _STEP_SHARE = 0.05  # of λ, allowed for the step of the paths, which is not chosen for their slope

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from epiphase.measure.statistics import sure_sign
 from epiphase.model.core import Array
-from epiphase.simulate.statistics import sure_sign
 
 
 def find_boundary(

@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
+from epiphase.measure.cells import measure
+from epiphase.measure.settings import Progress
+from epiphase.measure.trajectories import trace
 from epiphase.model.core import Columns, Values, count_cells, take
-from epiphase.simulate.measure import measure
-from epiphase.simulate.settings import Progress
-from epiphase.simulate.trajectories import trace
 from epiphase.study import adaptive
 from epiphase.study.store import joined, packed, read_chunks
 from epiphase.study.unit import Unit

@@ -12,10 +12,10 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from epiphase.measure.statistics import sure_sign, z_score
 from epiphase.model.core import Array, Claim, Columns, Mask, Model, Values, evaluate
 from epiphase.model.relaxation import at_state
 from epiphase.model.structure import depends_on_time
-from epiphase.simulate.statistics import sure_sign, z_score
 from epiphase.study.unit import Unit
 from epiphase.theory.claims import Verdict, judge
 

@@ -17,10 +17,10 @@ from epiphase.control.forcing import forcing_mesh, is_resolved
 from epiphase.control.grid import GridSolution
 from epiphase.control.pilot import StochasticProblem
 from epiphase.control.schedule import CONVERGED, Levers
+from epiphase.measure.policies import Estimate, Trial, try_policies
+from epiphase.measure.settings import Settings
 from epiphase.model.core import Model, Values
 from epiphase.model.policy import Policy
-from epiphase.simulate.policies import Estimate, Trial, try_policies
-from epiphase.simulate.settings import Settings
 from epiphase.study.schema import ControlSection
 from epiphase.study.store import Arrays
 

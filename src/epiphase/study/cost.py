@@ -10,11 +10,11 @@ from epiphase import limits
 from epiphase.control.equations import control_of, relevant_states
 from epiphase.control.forcing import forcing_mesh
 from epiphase.errors import InputError
+from epiphase.measure.first_steps import expected_steps
+from epiphase.measure.settings import SPAN
+from epiphase.measure.time_scales import find_time_scales
 from epiphase.model.core import Array, take
 from epiphase.model.structure import by_case
-from epiphase.simulate.pace import expected_steps
-from epiphase.simulate.scales import find_scales
-from epiphase.simulate.settings import SPAN
 from epiphase.study.plan import Job
 from epiphase.study.unit import Unit
 
@@ -89,7 +89,9 @@ def control_load(unit: Unit) -> ControlLoad:
     values = unit.values(sampled)
     cells = [take(values, np.array([cell])) for cell in range(len(sampled))]
     forcing = np.array([len(forcing_mesh(model, cell, section.horizon)) - 1 for cell in cells])
-    rate = by_case(lambda case, some: {"rate": find_scales(case, some).start_rate}, model, values)
+    rate = by_case(
+        lambda case, some: {"rate": find_time_scales(case, some).start_rate}, model, values
+    )
     # The horizon in units of the model's own time, and the finest mesh that collocation will try.
     length = np.nan_to_num(rate["rate"] * section.horizon, nan=1.0)
     accuracy = (1e-6 / section.tolerance) ** 0.2

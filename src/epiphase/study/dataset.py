@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from epiphase.measure.statistics import z_score
 from epiphase.model.core import NOISE, Columns, Values, count_cells, take
-from epiphase.simulate.statistics import z_score
 from epiphase.study.agreement import compare_rates
 from epiphase.study.claims import claim_columns
 from epiphase.study.columns import is_reserved, text_column_name

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from epiphase.measure.statistics import Sample, wilson
 from epiphase.model.core import Array, Columns, Model
 from epiphase.model.structure import susceptible_of
-from epiphase.simulate.statistics import Sample, wilson
 from epiphase.study.store import Arrays
 from epiphase.study.unit import WILSON
 

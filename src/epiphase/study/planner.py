@@ -25,8 +25,8 @@ from epiphase.study.schema import StudyFile, StudySection
 from epiphase.study.unit import Unit
 
 _LIBRARIES = ("snakemake", "numpy", "scipy", "numba", "sympy", "casadi", "xarray", "matplotlib")
-_SIMULATION = ("model", "simulate", "study/chunks.py", "study/adaptive.py")
-_CONTROL = ("model", "simulate", "control", "study/control.py", "study/control_noise.py")
+_SIMULATION = ("model", "engine", "measure", "study/chunks.py", "study/adaptive.py")
+_CONTROL = ("model", "engine", "measure", "control", "study/control.py", "study/control_noise.py")
 _AGGREGATION = ("model", "theory", "study", "files")
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from epiphase import __version__
 from epiphase.files.arrays import read_arrays
 from epiphase.files.digest import bytes_digest, digest
+from epiphase.measure.settings import Settings
 from epiphase.model.core import NOISE, Array, Index, Model
 from epiphase.model.fields import FORMAT_VERSION
 from epiphase.model.load import restore_model
-from epiphase.simulate.settings import Settings
 from epiphase.study.schema import Range, StudySection
 
 TABLE_AXIS = "cell"

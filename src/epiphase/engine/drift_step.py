@@ -1,0 +1,109 @@
+"""The step of the drift: the explicit midpoint rule, which has order 2.
+
+With one infected compartment I, whose drift per head is r, the flows that touch it are taken with
+the mean of I exp(r s) over the step in place of I. That gives I exp(r h), which is exact for a
+small infection at any step, and still takes from S just what it gives to I.
+"""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from epiphase.engine.boundary_classes import BoundaryClasses, per_capita
+from epiphase.engine.codegen import Block, Function, Variable
+from epiphase.engine.diffusion_step import Stage, infected_total
+from epiphase.engine.workspace import MIDPOINT_TIME, Row, Workspace
+from epiphase.model.core import TIME, Model, symbol
+
+_MEAN_INFECTED = sp.Dummy("infected")  # the mean of I exp(r s) over the step
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The rows in which a step has left its result, before it is accepted or rejected."""
+
+    state: dict[str, Row]
+    integrand: Row
+    fastest_rate: Row
+
+
+@dataclass(frozen=True)
+class DriftStep:
+    model: Model
+    workspace: Workspace
+    boundaries: BoundaryClasses
+    cost: sp.Expr | None
+    """What is integrated over time, if not the infected total."""
+
+    @property
+    def _exact(self) -> str:
+        """The compartment that takes the exponential step; empty if there is none."""
+        infected = self.model.infected
+        is_linear = self.boundaries.has_linear_limit and len(infected) == 1
+        return infected[0] if is_linear and infected[0] in self.boundaries.unattainable else ""
+
+    def write(self, function: Function, stage: Stage) -> Trial:
+        loop = self.workspace.loop(function, "The drift to the midpoint", stage.state)
+        trial = self._to_midpoint(loop, stage)
+        loop = self.workspace.loop(function, "The drift over the step, from the midpoint", trial)
+        return self._over_step(loop, stage, trial)
+
+    def _drift(self, name: str) -> sp.Expr:
+        flows = [flow for flow in self.model.flows if flow.sign(name)]
+        touching = [flow for flow in flows if self._exact and flow.sign(self._exact)]
+        per_infected = (flow.sign(name) * per_capita(flow.rate, self._exact) for flow in touching)
+        others = (flow.sign(name) * flow.rate for flow in flows if flow not in touching)
+        return sp.Add(*others) + _MEAN_INFECTED * sp.Add(*per_infected)
+
+    def _to_midpoint(self, loop: Block, stage: Stage) -> dict[str, Row]:
+        names = self.workspace.names
+        if self._exact:
+            loop.variables[_MEAN_INFECTED] = loop.variables[symbol(self._exact)]
+        trial = {name: self.workspace.new_row(f"trial_{names[name]}") for name in stage.state}
+        assignments = []
+        for name, row in trial.items():
+            start = loop.value(symbol(name))
+            drift = loop.value(self._drift(name), f"drift_of_{names[name]}")
+            assignments.append(f"{row} = {start} + half_drift_step * {drift}")
+        loop.lines += assignments
+        return trial
+
+    def _over_step(self, loop: Block, stage: Stage, trial: dict[str, Row]) -> Trial:
+        """The rows `trial` hold the midpoint, and get the end of the step."""
+        names = self.workspace.names
+
+        def midway(formula: sp.Expr, wanted: str) -> str:
+            return loop.value(formula.xreplace({TIME: MIDPOINT_TIME}), wanted)
+
+        outflows = self.boundaries.proportional_outflows.items()
+        rates = [per_capita(outflow, name) for name, outflow in outflows if name != self._exact]
+        if self._exact:
+            growth = self._drift(self._exact).xreplace({_MEAN_INFECTED: sp.S.One})
+            factor = f"exprel(drift_step * {midway(growth, 'growth_per_head')})"
+            mean = f"{stage.state[self._exact]} * {factor}"
+            loop.variables[_MEAN_INFECTED] = Variable("infected_over_step", mean)
+            rates.append(sp.Max(growth, -growth, evaluate=False))
+        ends = {}
+        for name, row in stage.state.items():
+            drift = midway(self._drift(name), f"drift_of_{names[name]}")
+            ends[name] = loop.let(f"new_{names[name]}", f"{row} + drift_step * {drift}")
+
+        if self.cost is not None:
+            integrand = midway(self.cost, "running_cost")
+        elif self._exact:
+            integrand = loop.value(_MEAN_INFECTED)
+        else:
+            infected = {name: loop.value(symbol(name)) for name in self.model.infected}
+            integrand = infected_total(loop, self.boundaries, infected)
+        # The constant rates are compared once, outside the loop.
+        constant_rates = (rate for rate in rates if not loop.varies(rate))
+        fastest = midway(sp.Max(0, *constant_rates, evaluate=False), "fastest_constant_rate")
+        for rate in filter(loop.varies, rates):
+            fastest = loop.let(
+                "fastest_rate", f"larger({fastest}, {midway(rate, 'rate_per_head')})"
+            )
+
+        result = Trial(trial, *map(self.workspace.new_row, ("integrand", "fastest_rate")))
+        loop.lines += [f"{trial[name]} = {code}" for name, code in ends.items()]
+        loop.lines += [f"{result.integrand} = {integrand}", f"{result.fastest_rate} = {fastest}"]
+        return result

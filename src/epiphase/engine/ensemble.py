@@ -1,0 +1,193 @@
+"""Paths of several cells on shared noise. Only their present state is held."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiphase.engine import header, rows
+from epiphase.engine.kernel import Kernel, compiled_time_loop
+from epiphase.engine.levers import PolicyTable
+from epiphase.engine.stepping import Stepping
+from epiphase.engine.time_loop import Paths, Steps
+from epiphase.model.core import Array, Index, Values, count_cells
+from epiphase.model.policy import Policy
+
+_NO_POLICY = PolicyTable(np.zeros((1, 1, 1, 1)), 0.0, 0.0, 0.0, 0.0, 0.0)
+_INFINITESIMAL_SCALE = -rows.SHIFT * 2.0**40  # no run is long enough to grow back from 2^this
+
+
+class Ensemble:
+    """Arrays that come out are indexed [cell, path] or [cell, compartment, path].
+
+    `most_substeps` bounds the halved steps of a block of paths, past which its cell fails.
+    """
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        values: Values,
+        paths: range,
+        seed: int,
+        stepping: Stepping,
+        extinction_level: Array | float = 0.0,
+        antithetic: bool = False,
+        start_time: Array | float = 0.0,
+        most_substeps: float = math.inf,
+    ) -> None:
+        self.kernel, self.paths, self.stepping = kernel, paths, stepping
+        self._noise = Paths(seed, paths.start, len(paths), bool(antithetic))
+        self._staggered = not kernel.boundaries.can_reach_zero
+        self._next_step = -1 if self._staggered else 0
+        self._policy = _NO_POLICY
+        self._names, self._layout = kernel.model.compartments, kernel.workspace.layout
+        self._infected = [self._names.index(name) for name in kernel.model.infected]
+
+        # Both are indexed [cell, block, place in the workspace]. `_running` is half a drift step
+        # short of the present, and `_work` is a copy on which that half step has been taken.
+        length = self._layout.header_length + kernel.workspace.row_count * rows.STRIDE
+        self._work = _aligned((count_cells(values), -(-len(paths) // rows.LANES), length))
+        self._running: Array | None = None
+
+        start = np.stack([values[name] for name in self._names], axis=1)
+        self._start_size = np.abs(start).sum(axis=1)
+        self._rows[:, :, rows.STATE : rows.STATE + len(self._names)] = start[:, None, :, None]
+        scalars = {
+            header.VARIANCE_LIMIT: stepping.variance_limit,
+            header.TIME_RESOLUTION: stepping.time_resolution,
+            header.RATE_LIMIT: stepping.rate_limit,
+            header.START_TIME: start_time,
+            header.MOST_SUBSTEPS: most_substeps,
+            header.EXTINCTION_LEVEL: extinction_level,
+            header.NEGLIGIBLE: np.maximum(1e-3 * start[:, self._infected].sum(axis=1), 2.0**-100),
+            header.FAILURE_TIME: math.nan,
+        }
+        for slot, name in enumerate(kernel.workspace.parameters, header.PARAMETERS):
+            scalars[slot] = values[name]
+        for slot, value in scalars.items():
+            self._work[..., slot] = np.reshape(value, (-1, 1))
+
+    def start_from(self, compartment: str, start: Array) -> None:
+        """Give each path a start of its own, start[cell, path], before the first step."""
+        cells, blocks = self._work.shape[:2]
+        lanes = np.pad(start, ((0, 0), (0, blocks * rows.LANES - start.shape[1])), mode="edge")
+        row = rows.STATE + self._names.index(compartment)
+        self._rows[:, :, row, : rows.LANES] = lanes.reshape(cells, blocks, rows.LANES)
+
+    def keep(self, cells: Index) -> None:
+        """Go on with these cells only."""
+        assert self._running is not None
+        self._work, self._running = (_aligned_copy(x[cells]) for x in (self._work, self._running))
+        self._start_size = self._start_size[cells]
+
+    @property
+    def _rows(self) -> Array:
+        """A view of the workspace: [cell, block, row, lane]."""
+        return self._work[..., self._layout.header_length :].reshape(
+            *self._work.shape[:2], -1, rows.STRIDE
+        )
+
+    def make_infinitesimal(self) -> None:
+        """Shrink the infection until no growth can make it feed back."""
+        for index in self._infected:
+            self._rows[:, :, rows.STATE + index] *= 2.0**-300
+        self._rows[:, :, rows.SCALE] = _INFINITESIMAL_SCALE
+        self._work[..., header.NEGLIGIBLE] = math.inf
+
+    def follow(self, policy: Policy, horizon: float) -> None:
+        """Set the levers by this policy, at every step."""
+        (x_low, y_low), (x_high, y_high) = policy.low, policy.high
+        ranges = map(float, (horizon, x_low, x_high, y_low, y_high))
+        self._policy = PolicyTable(np.ascontiguousarray(policy.table, float), *ranges)
+
+    def advance(self, base_steps: int) -> None:
+        """Run until this many base steps have passed since the start.
+
+        The closing half step is taken on a copy, so looking at the paths does not change them.
+        """
+        last = (int(base_steps) << self.stepping.level) - 1
+        if last < 0:
+            return
+        if self._running is None:
+            self._running = _aligned_copy(self._work)
+        failure = slice(header.FAILURE_TIME, header.FAILURE_SIZE + 1)
+        self._running[..., failure] = self._work[..., failure]
+        self._run(self._running, self._next_step, last, closing=False)
+        state = slice(self._layout.header_length + self._layout.state_rows * rows.STRIDE)
+        self._work[..., state] = self._running[..., state]
+        self._run(self._work, last, last + 1, closing=True)
+        self._next_step = last
+
+    def _run(self, work: Array, start: int, stop: int, closing: bool) -> None:
+        base, level = float(self.stepping.base), self.stepping.level
+        steps = Steps(base, level, start, stop, self._staggered, closing)
+        records = (self._layout, self._noise, steps, self._policy)
+        compiled_time_loop()(tuple(self.kernel.addresses), work, *map(tuple, records))
+
+    def _read(self, first: int, count: int) -> Array:
+        lanes = self._rows[:, :, first : first + count, : rows.LANES].transpose(0, 2, 1, 3)
+        cells, _, blocks, _ = lanes.shape
+        return lanes.copy().reshape(cells, count, blocks * rows.LANES)[..., : len(self.paths)]
+
+    def row(self, row: int) -> Array:
+        return self._read(row, 1)[:, 0]
+
+    def state(self) -> Array:
+        state = self._read(rows.STATE, len(self._names))
+        if (scale := self.row(rows.SCALE)).any():
+            power = np.maximum(scale, -2000).astype(np.int32)
+            for index in self._infected:
+                state[:, index] = np.ldexp(state[:, index], power)
+        return state
+
+    def log_infected(self, infinitesimal: bool = False, among: Sequence[int] = ()) -> Array:
+        """ln of the infected total; up to a constant after `make_infinitesimal`."""
+        total = sum(
+            (np.abs(self.row(rows.STATE + i)) for i in among or self._infected), np.zeros(1)
+        )
+        scale = self.row(rows.SCALE) - infinitesimal * _INFINITESIMAL_SCALE
+        with np.errstate(divide="ignore"):
+            return np.log(total) + scale * math.log(2)
+
+    def went_negative(self) -> Array:
+        """1 where a compartment has been below zero; one that ends at zero has not."""
+        watched = [self._names.index(name) for name in self.kernel.workspace.lowest]
+        crossed = np.zeros((len(self._work), len(self._names), len(self.paths)))
+        crossed[:, watched] = self._read(rows.STATE + len(self._names), len(watched)) < 0
+        return crossed
+
+    def failed(self) -> NDArray[np.bool_]:
+        return ~np.isnan(np.fmin.reduce(self._work[..., header.FAILURE_TIME], axis=1))
+
+    def out_of_substeps(self) -> NDArray[np.bool_]:
+        used = self._running if self._running is not None else self._work
+        return np.asarray(
+            (used[..., header.SUBSTEPS] > used[..., header.MOST_SUBSTEPS]).any(axis=1)
+        )
+
+    def failures(self) -> list[str]:
+        """For each cell, why its paths could not be followed; empty if they could."""
+        times = np.fmin.reduce(self._work[..., header.FAILURE_TIME], axis=1)
+        grown = self._work[..., header.FAILURE_SIZE].max(axis=1) > 1e3 * self._start_size
+        reasons = {
+            True: "a path blew up near t = {:.4g}",
+            False: "no step is short enough near t = {:.4g}: a rate is undefined or too fast",
+        }
+        return [
+            "" if math.isnan(time) else reasons[bool(large)].format(time)
+            for time, large in zip(times, grown, strict=True)
+        ]
+
+
+def _aligned_copy(array: Array) -> Array:
+    copy = _aligned(array.shape)
+    copy[...] = array
+    return copy
+
+
+def _aligned(shape: tuple[int, ...]) -> Array:
+    """Zeros that start on a cache line."""
+    buffer = np.zeros(math.prod(shape) + 8)
+    skip = -buffer.ctypes.data % 64 // 8
+    return buffer[skip : skip + math.prod(shape)].reshape(shape)

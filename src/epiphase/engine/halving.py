@@ -1,0 +1,187 @@
+"""Taking a rejected step again as two half steps, on the same Brownian path.
+
+A half step can be rejected in its turn, so the steps form a binary tree, which is walked depth
+first. At each depth the lanes that were rejected above it are packed into a workspace of their
+own. The others then cost nothing, and the packed ones are still stepped many at a time.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiphase.engine import header, rows
+from epiphase.engine.brownian import branch, bridge_key, normal_pair
+from epiphase.engine.calling import call_at, internal
+from epiphase.engine.rows import LANES, STRIDE, Layout
+from epiphase.engine.vectormath import inlined
+from epiphase.model.core import Array
+
+MOST_HALVINGS = 44  # of one step, before the path counts as failed
+_HALVINGS_FOR_NOISE = 10  # past this, strong noise alone is no reason to halve again
+_BURST = 3  # halvings that mark a burst, which is brief and can afford more accurate steps
+
+Integers = NDArray[np.int64]
+
+
+class Tree(NamedTuple):
+    """The branch of the tree that is being walked. Every array is indexed by depth first.
+
+    Depth 0 is the whole step, whose workspace and increments belong to the time loop.
+    """
+
+    work: Array
+    increments: Array
+    """[depth, Wiener process, lane], over the half that is being taken."""
+    second_increments: Array
+    """The same over the second half, kept until the first is done."""
+    lanes: Integers
+    """How many are in use."""
+    in_second_half: Integers
+    parent_lane: Integers
+    """[depth, lane]: where the lane came from."""
+    path: Integers
+    """[depth, lane]: the number of its path, which decides its random numbers."""
+    key: NDArray[np.uint64]
+    """Of the interval of time; see brownian.py."""
+
+
+class Block(NamedTuple):
+    """The paths that share a workspace."""
+
+    first_path: int
+    lanes: int
+    antithetic: bool
+
+
+@internal
+def new_tree(workspace_length: int, wieners: int) -> Tree:
+    depths = MOST_HALVINGS + 2
+    return Tree(
+        np.empty((depths, workspace_length)),
+        np.empty((depths, wieners, LANES)),
+        np.empty((depths, wieners, LANES)),
+        np.empty(depths, np.int64),
+        np.empty(depths, np.int64),
+        np.empty((depths, LANES + 1), np.int64),
+        np.empty((depths, LANES + 1), np.int64),
+        np.empty(depths, np.uint64),
+    )
+
+
+@internal
+def retake_in_halves(
+    step_address: int,
+    work: Array,
+    increments: Array,
+    key: np.uint64,
+    block: Block,
+    layout: Layout,
+    most_substeps: float,
+    tree: Tree,
+) -> None:
+    """Take the rejected lanes of `work` through their step, or else record a failure."""
+    tree.key[0], tree.lanes[0] = key, block.lanes
+    depth, rejected = 0, True
+    while True:
+        if rejected:
+            parent = tree.work[depth] if depth else work
+            if depth == MOST_HALVINGS or work[header.SUBSTEPS] > most_substeps:
+                _record_failure(work, parent, tree.lanes[depth], layout)
+                return
+            _pack_rejected_lanes(tree, depth, parent, block, layout)
+            _halve_the_step(tree.work[depth + 1], parent, depth, layout)
+            _split_increments(tree, depth, tree.increments[depth] if depth else increments, block)
+            depth += 1
+            tree.in_second_half[depth] = 0
+        else:
+            while depth and tree.in_second_half[depth]:
+                _hand_back(tree, depth, tree.work[depth - 1] if depth > 1 else work, layout)
+                depth -= 1
+            if not depth:
+                return
+            _go_to_second_half(tree, depth)
+        tree.key[depth] = branch(tree.key[depth - 1], tree.in_second_half[depth])
+        work[header.SUBSTEPS] += 1
+        rejections = call_at(
+            step_address, tree.work[depth], tree.increments[depth], tree.lanes[depth]
+        )
+        rejected = rejections > 0
+
+
+@inlined
+def _state_row_starts(layout: Layout) -> range:
+    start = layout.header_length
+    return range(start + rows.SCALE * STRIDE, start + layout.state_rows * STRIDE, STRIDE)
+
+
+@inlined
+def _pack_rejected_lanes(
+    tree: Tree, depth: int, parent: Array, block: Block, layout: Layout
+) -> None:
+    """Copy them from `parent`, at this depth, to the first lanes one depth further down."""
+    below, count = depth + 1, 0
+    for lane in range(tree.lanes[depth]):
+        tree.parent_lane[below, count] = lane
+        count += parent[layout.header_length + rows.REJECTED * STRIDE + lane] != 0
+    tree.lanes[below] = count
+    for lane in range(count):
+        source = tree.parent_lane[below, lane]
+        tree.path[below, lane] = tree.path[depth, source] if depth else block.first_path + source
+        for row in _state_row_starts(layout):
+            tree.work[below, row + lane] = parent[row + source]
+
+
+@inlined
+def _halve_the_step(child: Array, parent: Array, depth: int, layout: Layout) -> None:
+    for slot in range(layout.header_length):
+        child[slot] = parent[slot]
+    child[header.NOISE_STEP] /= 2
+    child[header.DRIFT_STEP] /= 2
+    if depth == _BURST:
+        child[header.RATE_LIMIT] /= 4
+    if depth >= _HALVINGS_FOR_NOISE:
+        child[header.VARIANCE_LIMIT] = math.inf
+
+
+@inlined
+def _split_increments(tree: Tree, depth: int, whole: Array, block: Block) -> None:
+    """The Brownian bridge: given ΔW over a time h, its halves are ΔW/2 ± Z √h/2."""
+    below, count = depth + 1, tree.lanes[depth + 1]
+    deviation = math.sqrt(tree.work[below, header.NOISE_STEP] / 2)
+    for wiener in range(len(whole)):
+        first, second = tree.increments[below, wiener], tree.second_increments[below, wiener]
+        key, paths = bridge_key(tree.key[depth], wiener), tree.path[below]
+        for lane in range(count):
+            even, odd = normal_pair(key, paths[lane] >> 1, block.antithetic)
+            first[lane] = deviation * (odd if paths[lane] & 1 else even)
+        for lane in range(count):
+            half = whole[wiener, tree.parent_lane[below, lane]] / 2
+            first[lane], second[lane] = half + first[lane], half - first[lane]
+
+
+@inlined
+def _go_to_second_half(tree: Tree, depth: int) -> None:
+    tree.in_second_half[depth] = 1
+    tree.work[depth, header.CLOCK] += tree.work[depth, header.DRIFT_STEP]
+    for wiener in range(tree.increments.shape[1]):
+        for lane in range(tree.lanes[depth]):
+            tree.increments[depth, wiener, lane] = tree.second_increments[depth, wiener, lane]
+
+
+@inlined
+def _hand_back(tree: Tree, depth: int, parent: Array, layout: Layout) -> None:
+    """Both halves are done: copy the lanes back to where they came from."""
+    for lane in range(tree.lanes[depth]):
+        for row in _state_row_starts(layout):
+            parent[row + tree.parent_lane[depth, lane]] = tree.work[depth, row + lane]
+
+
+@internal
+def _record_failure(work: Array, stuck: Array, lanes: int, layout: Layout) -> None:
+    work[header.FAILURE_TIME] = stuck[header.CLOCK]
+    for row in range(rows.STATE, rows.STATE + layout.compartments):
+        for lane in range(lanes):
+            size = abs(stuck[layout.header_length + row * STRIDE + lane])
+            work[header.FAILURE_SIZE] = max(work[header.FAILURE_SIZE], size)

@@ -1,0 +1,56 @@
+"""A model's compiled step, and the compiled time loop that runs it."""
+
+from collections.abc import Callable
+from functools import cache, cached_property, lru_cache
+
+import sympy as sp
+
+from epiphase.engine.scheme import Scheme
+from epiphase.engine.time_loop import Addresses
+from epiphase.files.compiled import load_compiled
+from epiphase.files.digest import code_digest
+from epiphase.model.core import Model
+
+# Plain numbers cross into compiled code far quicker than named tuples, which are made inside.
+_TIME_LOOP = """\
+from numba import njit
+
+from epiphase.engine import levers, rows, time_loop
+
+
+@njit(
+    "void(UniTuple(i8, 2), f8[:, :, ::1], UniTuple(i8, 5), Tuple((i8, i8, i8, b1)),"
+    " Tuple((f8, i8, i8, i8, b1, b1)), Tuple((f8[:, :, :, ::1], f8, f8, f8, f8, f8)))",
+    cache=True,
+    nogil=True,
+)
+def advance(addresses, work, layout, paths, steps, policy):
+    time_loop.advance(
+        time_loop.Addresses(*addresses),
+        work,
+        rows.Layout(*layout),
+        time_loop.Paths(*paths),
+        time_loop.Steps(*steps),
+        levers.PolicyTable(*policy),
+    )
+"""
+
+
+class Kernel(Scheme):
+    """A scheme that is compiled when it is first run."""
+
+    @cached_property
+    def addresses(self) -> Addresses:
+        module = load_compiled(self.source, code_digest("engine", "model/intervals.py"))
+        return Addresses(module.step.address, getattr(module, "coordinates", module.step).address)
+
+
+@lru_cache(maxsize=64)
+def build_kernel(model: Model, coordinates: tuple[sp.Expr, sp.Expr] | None = None) -> Kernel:
+    """With a policy's coordinates, the kernel applies the levers and sums the cost."""
+    return Kernel(model, coordinates)
+
+
+@cache
+def compiled_time_loop() -> Callable[..., None]:
+    return load_compiled(_TIME_LOOP, code_digest("engine")).advance

@@ -1,0 +1,81 @@
+"""One step of the scheme for one model, written out as Python: noise, then drift, then the tests.
+
+Each part is one or more loops over lanes, simple enough for the compiler to vectorise. A lane is
+one path. `epiphase simulate MODEL --kernel` prints the result.
+"""
+
+import sympy as sp
+
+from epiphase.engine import rows
+from epiphase.engine.acceptance import Acceptance
+from epiphase.engine.boundary_classes import classify_boundaries
+from epiphase.engine.codegen import Block
+from epiphase.engine.diffusion_step import Stage, write_diffusion_step
+from epiphase.engine.drift_step import DriftStep
+from epiphase.engine.workspace import Workspace
+from epiphase.model.core import Model
+from epiphase.model.enclosure import Forcing
+from epiphase.model.structure import constants, terms
+
+_IMPORTS = """\
+import math
+
+from numba import cfunc, types
+
+from epiphase.engine import header
+from epiphase.engine.intervals import intervals
+from epiphase.engine.vectormath import OPTIONS, exp, expm1, exprel, larger, smaller
+
+SIGNATURE = types.int64(types.CPointer(types.float64), types.CPointer(types.float64), types.int64)
+"""
+_OPENING = [
+    "noise_step, drift_step = work[header.NOISE_STEP], work[header.DRIFT_STEP]",
+    "half_noise_step, half_drift_step = noise_step / 2, drift_step / 2",
+    "t = work[header.CLOCK]",
+    "t_midpoint = t + drift_step / 2",
+    "extinction_level, negligible = work[header.EXTINCTION_LEVEL], work[header.NEGLIGIBLE]",
+    "rate_limit, boundary_variance_limit = work[header.RATE_LIMIT], work[header.VARIANCE_LIMIT]",
+    f"variance_limit = min(boundary_variance_limit, {rows.HARD_VARIANCE_LIMIT})",
+    "rescale = False",
+]
+
+
+class Scheme:
+    """The source of a model's `step`; with a feedback policy, of its `coordinates` too."""
+
+    def __init__(self, model: Model, coordinates: tuple[sp.Expr, sp.Expr] | None = None) -> None:
+        control = model.control if coordinates else None
+        self.model = model = model.with_levers if control else model
+        self.boundaries = classify_boundaries(model)
+        signed = [name for name in model.compartments if self.boundaries.may_be_negative(name)]
+        self.workspace = Workspace(model, signed, tuple(control.levers) if control else ())
+        functions = [self._step(control.cost if control else None)]
+        if control and coordinates:
+            functions.append(self._coordinates(coordinates))
+        self.source = "\n\n".join([f"{_IMPORTS}\n{self.workspace.offsets_source()}", *functions])
+
+    def _step(self, cost: sp.Expr | None) -> str:
+        model, workspace, boundaries = self.model, self.workspace, self.boundaries
+        function, stage = workspace.function("step"), Stage(dict(workspace.state))
+        is_forced = self._check_forcing(function.constants, cost)
+        write_diffusion_step(function, workspace, boundaries, stage)
+        trial = DriftStep(model, workspace, boundaries, cost).write(function, stage)
+        Acceptance(model, workspace, boundaries, is_forced).write(function, stage, trial)
+        return function.source(_OPENING)
+
+    def _check_forcing(self, block: Block, cost: sp.Expr | None) -> bool:
+        """Write `forcing_is_resolved`, if any function of t could change too fast."""
+        forcing = Forcing([*terms(self.model), cost or 0], constants(self.model))
+        if forcing.changes:
+            lines = ["span = (t, t + drift_step)", *forcing.source(block.value)]
+            too_fast = " or ".join(f"{x} > work[header.TIME_RESOLUTION]" for x in forcing.changes)
+            block.lines += [*lines, f"forcing_is_resolved = not ({too_fast})"]
+        return bool(forcing.changes)
+
+    def _coordinates(self, coordinates: tuple[sp.Expr, sp.Expr]) -> str:
+        workspace = self.workspace
+        function = workspace.function("coordinates")
+        loop = workspace.loop(function, "Where the feedback policy is read", workspace.state)
+        for row, coordinate in zip(workspace.coordinates, coordinates, strict=True):
+            loop.lines.append(f"{row} = {loop.value(coordinate)}")
+        return function.source([])

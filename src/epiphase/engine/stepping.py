@@ -1,0 +1,33 @@
+"""The length of a step, and the limits on its accuracy that go with it."""
+
+from dataclasses import dataclass
+
+VARIANCE_LIMIT = 0.5
+"""A step is halved in any path whose (noise per head)^2 * step exceeds this."""
+
+
+@dataclass(frozen=True, order=True)
+class Stepping:
+    """Steps of base/2^level. All levels of one base follow the same Brownian paths."""
+
+    base: float
+    level: int = 0
+    variance_limit: float = VARIANCE_LIMIT
+
+    @property
+    def dt(self) -> float:
+        return self.base / 2**self.level
+
+    @property
+    def rate_limit(self) -> float:
+        """The most for (rate per head) * step."""
+        return min(2 * self.variance_limit, 1.0)
+
+    @property
+    def time_resolution(self) -> float:
+        """The most that a function of t may change in a step, as model/intervals.py has it."""
+        return self.variance_limit / 4
+
+    def halved(self, times: int = 1) -> "Stepping":
+        """The limits are halved too, or the steps that they shorten would stay as they are."""
+        return Stepping(self.base, self.level + times, self.variance_limit / 2**times)

@@ -1,0 +1,182 @@
+"""Following a few paths past the horizon, in cells whose fate it does not show.
+
+The run is doubled, and read again, until the fate is known or the budget is spent.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from epiphase.engine.ensemble import Ensemble
+from epiphase.engine.kernel import Kernel
+from epiphase.engine.stepping import Stepping
+from epiphase.measure.burn_in import Regime
+from epiphase.measure.evidence import Evidence, observe
+from epiphase.measure.fate import Findings, Setting, is_sure_majority, read_paths, reasons
+from epiphase.measure.first_steps import level_for
+from epiphase.measure.host import Host, is_random
+from epiphase.measure.settings import BASE_STEPS, Settings, groups, in_threads, negligible_level
+from epiphase.measure.statistics import sure_sign
+from epiphase.measure.tally import Recorder
+from epiphase.measure.time_scales import TimeScales
+from epiphase.model.core import Array, Columns, Index, Mask, Values, take
+from epiphase.model.structure import present_infected
+
+PATHS = 64
+# The budget in steps: with noise, and without, where one path serves. At least four horizons.
+_NOISY_STEPS, _QUIET_STEPS = 2**17, 2**20
+_TRIAL_STEPS = 2**14  # for which a level must be held, where the host might yet be lost
+_OPEN = ("too_slow", "evidence_conflicts")
+
+
+@dataclass(frozen=True)
+class _Plan:
+    stepping: Stepping
+    is_noisy: bool
+    most_base_steps: int
+
+
+def follow_up(
+    kernel: Kernel,
+    values: Values,
+    scales: TimeScales,
+    host: Host,
+    regime: Regime,
+    measured: Columns,
+    seen: Evidence,
+    settings: Settings,
+) -> Columns:
+    """The findings and the last slope of each cell. `seen` is the evidence at the horizon."""
+    follower = _Follower(kernel, values, scales, host, regime, measured, seen, settings)
+    tasks = list(groups(follower.plans, np.flatnonzero(follower.is_open())))
+    list(in_threads(lambda task: follower.follow(*task), tasks, settings.threads))
+    failed = measured["failure"] != ""
+    return follower.findings().to_columns() | {
+        "outcome_time": np.where(failed, np.nan, seen.time),
+        "extinct_slope": np.where(failed, np.nan, seen.slope),
+        "extinct_slope_se": np.where(failed, np.nan, seen.slope_se),
+        "_mixed_time": follower.setting.mixed_time,
+        "_regime_reached": regime.reached,
+        "_is_noisy": follower.setting.is_noisy,
+        "_in_regime": follower.host_recovers & (seen.time >= host.mixed_time),
+    }
+
+
+def _plans(scales: TimeScales, is_noisy: Mask, horizon: float) -> list[_Plan]:
+    """Steps of half the first guess. They owe nothing to a short horizon or a given `dt`."""
+    speed, plans = 2 * scales.speed, []
+    with np.errstate(divide="ignore"):
+        stretch = np.clip(np.floor(-np.log2(speed * horizon / BASE_STEPS)), 0, 20)
+    bases = horizon / BASE_STEPS * 2.0 ** np.where(speed > 0, stretch, 0)
+    for base, level, noisy in zip(bases, level_for(bases, speed), is_noisy, strict=True):
+        affordable = (_NOISY_STEPS if noisy else _QUIET_STEPS) >> level
+        most = max(affordable, math.ceil(4 * horizon / base))
+        plans.append(_Plan(Stepping(float(base), level), bool(noisy), most))
+    return plans
+
+
+@np.errstate(all="ignore")
+def _reweighted(seen: Evidence, all_held: Array, few_held: Array) -> Evidence:
+    """Correct the shares of a few paths for their luck up to the horizon (a ratio estimate).
+
+    A gap of more than three standard errors is no luck, but a cycle met at another phase.
+    """
+    is_luck = np.abs(all_held - few_held) < 3 * np.sqrt(few_held * (1 - few_held) / PATHS)
+    holders = np.where(is_luck, all_held / few_held, 1.0)
+    others = np.where(is_luck, (1 - all_held) / (1 - few_held), 1.0)
+    total = holders * seen.holding + others * (1 - seen.holding)
+    return replace(
+        seen,
+        holding=seen.holding * holders / total,
+        dying=seen.dying * others / total,
+        gone=seen.gone * others / total,
+    )
+
+
+class _Follower:
+    """Holds the latest evidence of all cells. Each group of cells changes only its own entries."""
+
+    def __init__(
+        self,
+        kernel: Kernel,
+        values: Values,
+        scales: TimeScales,
+        host: Host,
+        regime: Regime,
+        measured: Columns,
+        seen: Evidence,
+        settings: Settings,
+    ) -> None:
+        self.kernel, self.values, self.seen, self.seed = kernel, values, seen, settings.seed
+        self.model = model = kernel.model
+        is_noisy = is_random(model, values)
+        self.plans = _plans(scales, is_noisy, settings.horizon)
+        self.host_recovers = host.recovers & regime.reached
+        # Where zero absorbs, every population dies at last, and a long trial would only show that.
+        on_trial = ~self.host_recovers & kernel.boundaries.has_linear_limit
+        trial_time = _TRIAL_STEPS * np.array([plan.stepping.dt for plan in self.plans])
+        self.setting = Setting(
+            is_noisy=is_noisy,
+            settling_time=host.settling_time,
+            mixed_time=host.mixed_time,
+            trial_time=np.where(on_trial, trial_time, 0.0),
+            can_be_spent=host.can_be_spent,
+            rate=measured["growth_rate"],
+        )
+        # A study's confidence is at least 1/2. Going by that, it changes no simulation.
+        self.sign = sure_sign(measured["growth_rate"], measured["growth_rate_se"], 0.5)
+        self.failed = measured["failure"] != ""
+        self.is_absent = np.asarray(~present_infected(model, values).any(axis=0))
+        self.path_lost = np.zeros(len(is_noisy), bool)
+        self.surely_most_hold = is_sure_majority(seen.holding, seen, self.setting)
+
+    def findings(self) -> Findings:
+        return Findings(
+            is_absent=self.is_absent,
+            never_settles=np.isinf(self.setting.settling_time),
+            host_recovers=self.host_recovers,
+            path_lost=self.path_lost,
+            **read_paths(self.seen, self.setting, self.surely_most_hold),
+        )
+
+    def is_open(self) -> Mask:
+        found = reasons(self.findings(), self.sign, self.failed, bool(self.model.infected))
+        return np.isin(found, _OPEN)
+
+    def follow(self, plan: _Plan, cells: Index) -> None:
+        values = take(self.values, cells)
+        ensemble = Ensemble(
+            self.kernel,
+            values,
+            range(PATHS if plan.is_noisy else 1),
+            self.seed,
+            plan.stepping,
+            most_substeps=4 * (plan.most_base_steps << plan.stepping.level),
+        )
+        horizon, base_steps = self.seen.time[cells[0]], BASE_STEPS
+        # These few paths tell what has changed since the horizon. How many held there is better
+        # known from the whole ensemble.
+        surely_held, all_held = self.surely_most_hold.copy(), self.seen.holding.copy()
+        few_held = np.full(len(all_held), np.nan)
+        while len(cells) and base_steps <= plan.most_base_steps:
+            recorder = Recorder(ensemble, base_steps, negligible_level(self.model, values))
+            for mark in recorder.marks:
+                recorder.advance(mark)
+            seen = observe(self.model, values, recorder.late_run()).evidence()
+            failed = ensemble.failed()
+            self.path_lost[cells] = failed & ~ensemble.out_of_substeps()
+            if seen.time[0] < 1.5 * horizon:
+                few_held[cells] = seen.holding
+            else:
+                rows = np.flatnonzero(~failed)
+                none_lost = surely_held[cells] & (seen.holding >= few_held[cells])
+                self.seen.put(
+                    cells[rows], _reweighted(seen, all_held[cells], few_held[cells]), rows
+                )
+                counted = is_sure_majority(self.seen.holding, self.seen, self.setting)[cells]
+                self.surely_most_hold[cells[rows]] = (counted | none_lost)[rows]
+            going_on = np.flatnonzero(self.is_open()[cells] & ~failed)
+            ensemble.keep(going_on)
+            cells, values = cells[going_on], take(values, going_on)
+            base_steps *= 2

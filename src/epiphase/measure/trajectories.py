@@ -1,0 +1,125 @@
+"""One cell in detail: its ensemble over time, a few whole paths, and the noise-free trajectory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from epiphase.engine.ensemble import Ensemble
+from epiphase.engine.kernel import Kernel, build_kernel
+from epiphase.engine.stepping import Stepping
+from epiphase.measure.cells import complete_measurement, start_recorder
+from epiphase.measure.first_steps import level_for
+from epiphase.measure.settings import SPAN, Progress, Settings, in_threads, spans
+from epiphase.measure.statistics import Sample
+from epiphase.measure.step_check import choose_steps
+from epiphase.measure.tally import Tally
+from epiphase.measure.time_scales import find_time_scales
+from epiphase.model.core import NOISE, Array, Columns, Model, Values
+from epiphase.model.structure import cases
+
+QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
+_TIMES = 200
+
+
+@dataclass(frozen=True)
+class Trajectories:
+    columns: Columns
+    """The same numbers that this cell has in a grid."""
+    arrays: dict[str, tuple[tuple[str, ...], Array]]
+    """Name -> (dimensions, data). After a path has failed, the data are NaN."""
+
+
+@dataclass(frozen=True)
+class _Span:
+    tally: Tally
+    states: Sample
+    """[time, compartment]"""
+    ends: Array
+    """[extinction time, time average, then each compartment; path]"""
+    pictures: list[tuple[Array, Array]]
+    """For each time: quantiles and kept paths, each of ln(infected) and the compartments."""
+
+
+@np.errstate(all="ignore")
+def trace(
+    model: Model,
+    values: Values,
+    settings: Settings,
+    kept: int,
+    orders: Sequence[float],
+    progress: Progress,
+) -> Trajectories:
+    """Follow the one cell in `values`. Quantiles, and `kept` whole paths, are of the first span."""
+    model = cases(model, values)[0][0]
+    kernel, scales = build_kernel(model), find_time_scales(model, values)
+    steps = choose_steps(kernel, values, scales, settings)
+    stepping = steps.steppings[0]
+    marks = np.unique(np.linspace(0, settings.base_steps, _TIMES + 1).round().astype(int)).tolist()
+
+    def follow(paths: range) -> _Span:
+        recorder, samples, pictures = (
+            start_recorder(kernel, values, stepping, paths, settings),
+            [],
+            [],
+        )
+        for mark in sorted({*marks, *recorder.marks}):
+            recorder.advance(mark)
+            if mark in marks:
+                lost = np.nan if recorder.ensemble.failed()[0] else 0.0
+                state = recorder.ensemble.state()[0] + lost
+                samples.append(Sample.of(state))
+                if paths.start == 0:
+                    pictures.append(
+                        _picture(np.vstack([recorder.ensemble.log_infected(), state]), kept)
+                    )
+                    progress(mark / marks[-1] * len(paths) / settings.paths)
+        states = Sample(len(paths), *np.stack([(s.mean, s.squares) for s in samples], axis=1))
+        ends = np.vstack([recorder.extinction_times(), recorder.time_averages(), state])
+        return _Span(recorder.tally(values), states, ends, pictures)
+
+    results = in_threads(follow, spans(settings.paths), settings.threads)
+    first = next(results)
+    tally, states, ends = first.tally, first.states, [first.ends]
+    for span in results:
+        tally, states = tally + span.tally, states + span.states
+        ends.append(span.ends)
+        progress(min(len(ends) * SPAN / settings.paths, 1))
+    lost = 0 * states.mean[:, :1, None]
+    quantiles, samples = (np.array(part) + lost for part in zip(*first.pictures, strict=True))
+    last = np.hstack(ends) + lost[-1]
+    fine = Stepping(stepping.base, max(stepping.level, level_for(stepping.base, scales.speed)[0]))
+    arrays: dict[str, tuple[tuple[str, ...], Array]] = {
+        "time": (("time",), np.array(marks) * settings.horizon / settings.base_steps),
+        "quantile": (("quantile",), np.array(QUANTILES)),
+        "mean": (("time", "compartment"), states.mean),
+        "variance": (("time", "compartment"), states.squares / max(states.count - 1, 1)),
+        "quantiles": (("time", "quantile", "compartment"), quantiles[..., 1:]),
+        "samples": (("time", "sample", "compartment"), samples[..., 1:]),
+        "log_infected_quantiles": (("time", "quantile"), quantiles[..., 0]),
+        "log_infected_samples": (("time", "sample"), samples[..., 0]),
+        "deterministic": (("time", "compartment"), _without_noise(kernel, values, fine, marks)),
+        "extinction_time": (("path",), last[0]),
+        "time_average": (("path",), last[1]),
+        "final": (("path", "compartment"), last[2:].T),
+    }
+    tallied, seen = tally.columns(model), tally.observations.evidence()
+    columns = complete_measurement(kernel, values, scales, steps, tallied, seen, settings, orders)
+    return Trajectories(columns, arrays)
+
+
+def _picture(rows: Array, kept: int) -> tuple[Array, Array]:
+    ranks = np.round(np.multiply(QUANTILES, rows.shape[1] - 1)).astype(int)
+    return np.sort(rows)[:, ranks].T, rows[:, :kept].T.copy()
+
+
+def _without_noise(kernel: Kernel, values: Values, stepping: Stepping, marks: list[int]) -> Array:
+    """At a step 32 times shorter, where the scheme has order 2; but at most about 1e6 steps."""
+    room = int(np.log2(1e6 / (marks[-1] << stepping.level)))
+    finer = stepping.halved(min(max(room, 0), 5))
+    ensemble = Ensemble(kernel, {**values, NOISE.name: np.zeros(1)}, range(1), 0, finer)
+    states = []
+    for mark in marks:
+        ensemble.advance(mark)
+        states.append(ensemble.state()[0, :, 0] + (np.nan if ensemble.failed()[0] else 0))
+    return np.array(states)

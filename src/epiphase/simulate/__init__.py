@@ -1,1 +1,0 @@
-"""Measuring by simulation. Nothing here may use what theory derives."""
