@@ -16,9 +16,10 @@ from epiphase import load_model
 from epiphase.engine.ensemble import Ensemble
 from epiphase.engine.kernel import build_kernel
 from epiphase.engine.stepping import Stepping
+from epiphase.measure.batches import groups
 from epiphase.measure.cells import measure, tally_paths
 from epiphase.measure.first_steps import first_steps
-from epiphase.measure.settings import Settings, groups
+from epiphase.measure.settings import Settings
 from epiphase.measure.time_scales import find_time_scales
 from epiphase.model.core import NOISE, Array, take
 

@@ -20,7 +20,7 @@ from epiphase.control.forcing import forcing_mesh
 from epiphase.control.pilot import StochasticProblem
 from epiphase.control.problem import Problem
 from epiphase.files.document import Document
-from epiphase.measure.settings import silent
+from epiphase.measure.batches import silent
 from epiphase.model.build import build_model
 from epiphase.model.core import NOISE
 from epiphase.study.control import control_cells

@@ -12,7 +12,7 @@ from epiphase.engine.kernel import build_kernel
 from epiphase.errors import InputError
 from epiphase.files.document import Document
 from epiphase.files.schema import validate
-from epiphase.measure.settings import Progress, silent
+from epiphase.measure.batches import Progress, silent
 from epiphase.model.core import NOISE, Model
 from epiphase.model.load import load_model
 from epiphase.study.chunks import simulate_scenario

@@ -12,9 +12,10 @@ import numpy as np
 
 from epiphase.engine.ensemble import Ensemble
 from epiphase.engine.kernel import build_kernel
+from epiphase.measure.batches import groups
 from epiphase.measure.first_steps import BurnIn, first_burn_ins
 from epiphase.measure.host import Host, inputs_of
-from epiphase.measure.settings import Settings, groups, late_marks
+from epiphase.measure.settings import Settings, late_marks
 from epiphase.measure.statistics import sure_trend
 from epiphase.model.core import Array, Index, Mask, Model, Values, count_cells, distinct, take
 

@@ -7,27 +7,18 @@ from operator import add
 
 import numpy as np
 
-from epiphase.engine.ensemble import Ensemble
-from epiphase.engine.kernel import Kernel, build_kernel
+from epiphase.engine.kernel import Kernel
 from epiphase.engine.stepping import Stepping
-from epiphase.measure.burn_in import find_regime
+from epiphase.measure.batches import Progress, groups, in_threads, reporting, silent, spans
 from epiphase.measure.evidence import Evidence
 from epiphase.measure.follow_up import follow_up
 from epiphase.measure.growth import measure_growth
-from epiphase.measure.host import find_host
 from epiphase.measure.moments import measure_moments
-from epiphase.measure.settings import (
-    Progress,
-    Settings,
-    groups,
-    in_threads,
-    reporting,
-    silent,
-    spans,
-)
-from epiphase.measure.step_check import Steps, choose_steps, extinction_bias
-from epiphase.measure.tally import Recorder, Tally
-from epiphase.measure.time_scales import TimeScales, find_time_scales
+from epiphase.measure.recorder import start_recorder
+from epiphase.measure.settings import Settings
+from epiphase.measure.setup import Setup
+from epiphase.measure.step_check import CheckedSteps, choose_steps, extinction_bias
+from epiphase.measure.tally import Tally
 from epiphase.model.core import Columns, Index, Model, Values, count_cells, take
 from epiphase.model.structure import by_case
 
@@ -42,61 +33,42 @@ def measure(
     """The measured columns, with the moment exponents of these orders."""
 
     def one_case(case: Model, cells: Values) -> Columns:
-        kernel, scales = build_kernel(case), find_time_scales(case, cells)
-        steps = choose_steps(kernel, cells, scales, settings)
-        tallied, seen = tally_paths(kernel, cells, steps.steppings, settings, progress)
-        return complete_measurement(kernel, cells, scales, steps, tallied, seen, settings, orders)
+        setup = Setup.of(case, cells, settings)
+        steps = choose_steps(setup)
+        tallied, seen = tally_paths(setup.kernel, cells, steps.steppings, settings, progress)
+        return complete_measurement(setup, steps, tallied, seen, orders)
 
     return by_case(one_case, model, values)
 
 
 def measure_growth_alone(model: Model, values: Values, settings: Settings) -> Columns:
     def one_case(case: Model, cells: Values) -> Columns:
-        host = find_host(case, cells, settings.horizon)
-        regime, scales = find_regime(host, cells, settings), find_time_scales(case, cells)
-        return measure_growth(build_kernel(case), cells, scales, host, regime, settings)
+        return measure_growth(Setup.of(case, cells, settings))
 
     return by_case(one_case, model, values)
 
 
 def complete_measurement(
-    kernel: Kernel,
-    values: Values,
-    scales: TimeScales,
-    steps: Steps,
-    tallied: Columns,
-    seen: Evidence,
-    settings: Settings,
-    orders: Sequence[float],
+    setup: Setup, steps: CheckedSteps, tallied: Columns, seen: Evidence, orders: Sequence[float]
 ) -> Columns:
     """The ensemble's columns, with the step's bias, a small infection's exponents and the fate."""
-    model, count = kernel.model, count_cells(values)
-    host = find_host(model, values, settings.horizon)
-    regime = find_regime(host, values, settings, wanted=kernel.boundaries.has_linear_limit)
+    settings, count = setup.settings, count_cells(setup.values)
     columns = {
         **tallied,
         "mean_infected_se": np.hypot(tallied["mean_infected_se"], steps.bias["mean_infected"]),
         "tail_rate_se": np.hypot(tallied["tail_rate_se"], steps.bias["tail_rate"]),
         "_coherence": seen.coherence.copy(),
-        "_p_extinct_bias": extinction_bias(tallied["p_extinct"], steps, scales),
-        **measure_growth(kernel, values, scales, host, regime, settings),
-        **measure_moments(kernel, values, scales, host, regime, settings, orders),
-        "growth_rate_applies": np.full(count, kernel.boundaries.has_linear_limit),
+        "_p_extinct_bias": extinction_bias(tallied["p_extinct"], steps, setup.scales),
+        **measure_growth(setup),
+        **measure_moments(setup, orders),
+        "growth_rate_applies": np.full(count, setup.has_growth_rate),
         "paths": np.full(count, settings.paths),
-        "extinction_level": settings.levels(model, values),
+        "extinction_level": settings.levels(setup.model, setup.values),
         "dt": np.array([stepping.dt for stepping in steps.steppings]),
         "step_error": steps.error,
         "step_ok": steps.ok,
     }
-    return columns | follow_up(kernel, values, scales, host, regime, columns, seen, settings)
-
-
-def start_recorder(
-    kernel: Kernel, values: Values, stepping: Stepping, paths: range, settings: Settings
-) -> Recorder:
-    levels = settings.levels(kernel.model, values)
-    ensemble = Ensemble(kernel, values, paths, settings.seed, stepping, levels)
-    return Recorder(ensemble, settings.base_steps, levels)
+    return columns | follow_up(setup, columns, seen)
 
 
 def tally_paths(
@@ -115,7 +87,7 @@ def tally_paths(
         recorder = start_recorder(kernel, take(values, cells), stepping, paths, settings)
         for mark in recorder.marks:
             recorder.advance(mark)
-        return recorder.tally(take(values, cells))
+        return Tally.of(recorder, take(values, cells))
 
     tasks = ((stepping, cells, span) for stepping, cells in alike for span in pieces)
     tallies = reporting(

@@ -2,7 +2,7 @@
 
 The growth rate λ says whether a small infection can invade, which is another question. It stands
 in for the paths only where the population recovers from any epidemic, so that every trough is a
-new invasion. docs/methods.md gives the rules, and their reasons.
+new invasion. docs/outcomes.md gives the rules, and their reasons.
 """
 
 import math
@@ -45,7 +45,7 @@ _HUGE = math.log(1e6)
 
 
 @dataclass(frozen=True)
-class Setting:
+class Context:
     """What the reading of a cell's paths depends on, besides the paths."""
 
     is_noisy: Mask
@@ -88,28 +88,28 @@ class Findings:
         return cls(**{field.name: columns[f"_{field.name}"] for field in fields(cls)})
 
 
-def is_sure_majority(share: Array, seen: Evidence, setting: Setting) -> Mask:
+def is_sure_majority(share: Array, seen: Evidence, context: Context) -> Mask:
     """Without noise all paths are alike, and one is enough."""
-    return np.where(setting.is_noisy, wilson(share, seen.paths, _MAJORITY)[0], share) > 0.5
+    return np.where(context.is_noisy, wilson(share, seen.paths, _MAJORITY)[0], share) > 0.5
 
 
 @np.errstate(all="ignore")
-def read_paths(seen: Evidence, setting: Setting, surely_most_hold: Mask) -> dict[str, Mask]:
+def read_paths(seen: Evidence, context: Context, surely_most_hold: Mask) -> dict[str, Mask]:
     """The fields of Findings that come from one look at the paths."""
-    settled, mixed = seen.time >= 2 * setting.settling_time, seen.time >= setting.mixed_time
-    allowed = np.where(setting.can_be_spent, _EXACTLY_STEADY, _STEADY)
+    settled, mixed = seen.time >= 2 * context.settling_time, seen.time >= context.mixed_time
+    allowed = np.where(context.can_be_spent, _EXACTLY_STEADY, _STEADY)
     steady = mixed & (np.abs(seen.infected_trend) <= _STEADY) & (seen.host_trend <= allowed)
-    lasting = steady & (seen.time >= setting.trial_time)
+    lasting = steady & (seen.time >= context.trial_time)
     growing = settled & (seen.population_change > _HUGE) & (seen.infected_trend >= 0)
     # While the host regrows, a falling infection may only be on its way into a trough.
     final = mixed & (seen.host_recovery <= 0.01)
     # Paths that are gone but not falling can come back, and be caught by a level that holds.
     nothing_catches = (seen.caught < 0.1) & (seen.holding < 0.3)
     stay_gone = (seen.gone > 0.5) & nothing_catches & ~(seen.slope > 3 * seen.slope_se)
-    outlived = seen.time * np.abs(setting.rate) >= _SMALL_INFECTION_DIES
+    outlived = seen.time * np.abs(context.rate) >= _SMALL_INFECTION_DIES
     keeps_paths = seen.lost <= _LEAK * seen.holding
-    absorbed = is_sure_majority(seen.absorbed, seen, setting)
-    die = is_sure_majority(seen.dying, seen, setting)
+    absorbed = is_sure_majority(seen.absorbed, seen, context)
+    die = is_sure_majority(seen.dying, seen, context)
     return {
         "absorbed": absorbed & settled,
         "die": die & final,

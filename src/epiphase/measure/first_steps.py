@@ -57,7 +57,7 @@ def probe_steps(scales: TimeScales, horizon: float) -> list[Stepping]:
     """Over the horizon; longer if the infection must find its mix, and in whole periods."""
     length = np.full(len(scales.period), horizon, float)
     periodic = np.isfinite(scales.period)
-    slow = (scales.several | (scales.healthy_noise > 0)) & (scales.rest_rate > 0)
+    slow = (scales.several_infected | (scales.host_noise > 0)) & (scales.rest_rate > 0)
     length[slow] *= 2 ** np.clip(np.ceil(np.log2(200 / (horizon * scales.rest_rate[slow]))), 0, 12)
     unit = 5 * scales.period[periodic]
     length[periodic] = unit * np.ceil(length[periodic] / unit)
@@ -101,7 +101,7 @@ def expected_steps(model: Model, values: Values, settings: Settings) -> dict[str
             steps = np.maximum(steps, settings.horizon * scales.speed)
         probes = probe_steps(scales, settings.horizon)
         probe = BASE_STEPS * 2.0 ** np.array([stepping.level for stepping in probes])
-        sampled = scales.several | host.is_noisy
+        sampled = scales.several_infected | host.is_noisy
         work = steps * (1.25 * settings.paths + 150) + probe * (sampled * settings.paths + 150)
         if has_linear_limit(case):
             burn_ins = first_burn_ins(host, cells, settings.horizon)[0]

@@ -9,18 +9,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epiphase.engine.ensemble import Ensemble
-from epiphase.engine.kernel import Kernel
 from epiphase.engine.stepping import Stepping
-from epiphase.measure.burn_in import Regime
+from epiphase.measure.batches import groups, in_threads
 from epiphase.measure.evidence import Evidence, observe
-from epiphase.measure.fate import Findings, Setting, is_sure_majority, read_paths, reasons
+from epiphase.measure.fate import Context, Findings, is_sure_majority, read_paths, reasons
 from epiphase.measure.first_steps import level_for
-from epiphase.measure.host import Host, is_random
-from epiphase.measure.settings import BASE_STEPS, Settings, groups, in_threads, negligible_level
+from epiphase.measure.host import is_random
+from epiphase.measure.recorder import Recorder
+from epiphase.measure.settings import BASE_STEPS, negligible_level
+from epiphase.measure.setup import Setup
 from epiphase.measure.statistics import sure_sign
-from epiphase.measure.tally import Recorder
 from epiphase.measure.time_scales import TimeScales
-from epiphase.model.core import Array, Columns, Index, Mask, Values, take
+from epiphase.model.core import Array, Columns, Index, Mask, take
 from epiphase.model.structure import present_infected
 
 PATHS = 64
@@ -37,29 +37,20 @@ class _Plan:
     most_base_steps: int
 
 
-def follow_up(
-    kernel: Kernel,
-    values: Values,
-    scales: TimeScales,
-    host: Host,
-    regime: Regime,
-    measured: Columns,
-    seen: Evidence,
-    settings: Settings,
-) -> Columns:
+def follow_up(setup: Setup, measured: Columns, seen: Evidence) -> Columns:
     """The findings and the last slope of each cell. `seen` is the evidence at the horizon."""
-    follower = _Follower(kernel, values, scales, host, regime, measured, seen, settings)
+    follower = _Follower(setup, measured, seen)
     tasks = list(groups(follower.plans, np.flatnonzero(follower.is_open())))
-    list(in_threads(lambda task: follower.follow(*task), tasks, settings.threads))
+    list(in_threads(lambda task: follower.follow(*task), tasks, setup.settings.threads))
     failed = measured["failure"] != ""
     return follower.findings().to_columns() | {
         "outcome_time": np.where(failed, np.nan, seen.time),
         "extinct_slope": np.where(failed, np.nan, seen.slope),
         "extinct_slope_se": np.where(failed, np.nan, seen.slope_se),
-        "_mixed_time": follower.setting.mixed_time,
-        "_regime_reached": regime.reached,
-        "_is_noisy": follower.setting.is_noisy,
-        "_in_regime": follower.host_recovers & (seen.time >= host.mixed_time),
+        "_mixed_time": follower.context.mixed_time,
+        "_regime_reached": setup.regime.reached,
+        "_is_noisy": follower.context.is_noisy,
+        "_in_regime": follower.host_recovers & (seen.time >= setup.host.mixed_time),
     }
 
 
@@ -97,26 +88,16 @@ def _reweighted(seen: Evidence, all_held: Array, few_held: Array) -> Evidence:
 class _Follower:
     """Holds the latest evidence of all cells. Each group of cells changes only its own entries."""
 
-    def __init__(
-        self,
-        kernel: Kernel,
-        values: Values,
-        scales: TimeScales,
-        host: Host,
-        regime: Regime,
-        measured: Columns,
-        seen: Evidence,
-        settings: Settings,
-    ) -> None:
-        self.kernel, self.values, self.seen, self.seed = kernel, values, seen, settings.seed
-        self.model = model = kernel.model
+    def __init__(self, setup: Setup, measured: Columns, seen: Evidence) -> None:
+        self.setup, self.seen = setup, seen
+        model, values, host = setup.model, setup.values, setup.host
         is_noisy = is_random(model, values)
-        self.plans = _plans(scales, is_noisy, settings.horizon)
-        self.host_recovers = host.recovers & regime.reached
+        self.plans = _plans(setup.scales, is_noisy, setup.settings.horizon)
+        self.host_recovers = host.recovers & setup.regime.reached
         # Where zero absorbs, every population dies at last, and a long trial would only show that.
-        on_trial = ~self.host_recovers & kernel.boundaries.has_linear_limit
+        on_trial = ~self.host_recovers & setup.has_growth_rate
         trial_time = _TRIAL_STEPS * np.array([plan.stepping.dt for plan in self.plans])
-        self.setting = Setting(
+        self.context = Context(
             is_noisy=is_noisy,
             settling_time=host.settling_time,
             mixed_time=host.mixed_time,
@@ -129,28 +110,28 @@ class _Follower:
         self.failed = measured["failure"] != ""
         self.is_absent = np.asarray(~present_infected(model, values).any(axis=0))
         self.path_lost = np.zeros(len(is_noisy), bool)
-        self.surely_most_hold = is_sure_majority(seen.holding, seen, self.setting)
+        self.surely_most_hold = is_sure_majority(seen.holding, seen, self.context)
 
     def findings(self) -> Findings:
         return Findings(
             is_absent=self.is_absent,
-            never_settles=np.isinf(self.setting.settling_time),
+            never_settles=np.isinf(self.context.settling_time),
             host_recovers=self.host_recovers,
             path_lost=self.path_lost,
-            **read_paths(self.seen, self.setting, self.surely_most_hold),
+            **read_paths(self.seen, self.context, self.surely_most_hold),
         )
 
     def is_open(self) -> Mask:
-        found = reasons(self.findings(), self.sign, self.failed, bool(self.model.infected))
+        found = reasons(self.findings(), self.sign, self.failed, bool(self.setup.model.infected))
         return np.isin(found, _OPEN)
 
     def follow(self, plan: _Plan, cells: Index) -> None:
-        values = take(self.values, cells)
+        values = take(self.setup.values, cells)
         ensemble = Ensemble(
-            self.kernel,
+            self.setup.kernel,
             values,
             range(PATHS if plan.is_noisy else 1),
-            self.seed,
+            self.setup.settings.seed,
             plan.stepping,
             most_substeps=4 * (plan.most_base_steps << plan.stepping.level),
         )
@@ -160,10 +141,10 @@ class _Follower:
         surely_held, all_held = self.surely_most_hold.copy(), self.seen.holding.copy()
         few_held = np.full(len(all_held), np.nan)
         while len(cells) and base_steps <= plan.most_base_steps:
-            recorder = Recorder(ensemble, base_steps, negligible_level(self.model, values))
+            recorder = Recorder(ensemble, base_steps, negligible_level(self.setup.model, values))
             for mark in recorder.marks:
                 recorder.advance(mark)
-            seen = observe(self.model, values, recorder.late_run()).evidence()
+            seen = observe(self.setup.model, values, recorder.late_run()).evidence()
             failed = ensemble.failed()
             self.path_lost[cells] = failed & ~ensemble.out_of_substeps()
             if seen.time[0] < 1.5 * horizon:
@@ -174,7 +155,7 @@ class _Follower:
                 self.seen.put(
                     cells[rows], _reweighted(seen, all_held[cells], few_held[cells]), rows
                 )
-                counted = is_sure_majority(self.seen.holding, self.seen, self.setting)[cells]
+                counted = is_sure_majority(self.seen.holding, self.seen, self.context)[cells]
                 self.surely_most_hold[cells[rows]] = (counted | none_lost)[rows]
             going_on = np.flatnonzero(self.is_open()[cells] & ~failed)
             ensemble.keep(going_on)

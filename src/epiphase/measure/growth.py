@@ -8,27 +8,21 @@ strays from a straight line; what is left of the population's own transient; and
 """
 
 import math
-from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 
 import numpy as np
 
-from epiphase.engine.ensemble import Ensemble
-from epiphase.engine.kernel import Kernel
-from epiphase.engine.stepping import Stepping
-from epiphase.measure.burn_in import Regime, burned_in, by_host
+from epiphase.measure.batches import groups, in_threads, spans
+from epiphase.measure.burn_in import by_host
 from epiphase.measure.first_steps import BurnIn, probe_steps
-from epiphase.measure.host import Host
-from epiphase.measure.settings import BASE_STEPS, Settings, groups, in_threads, spans
+from epiphase.measure.probe import Probe, probe_values, start_probe
+from epiphase.measure.settings import BASE_STEPS
 from epiphase.measure.settling import SETTLED
+from epiphase.measure.setup import Setup
 from epiphase.measure.statistics import Sample, sure_sign, z_score
 from epiphase.measure.strains import find_strains
-from epiphase.measure.time_scales import TimeScales
-from epiphase.model.core import Array, Columns, Index, Values, count_cells, take
-from epiphase.model.structure import seeded_infected
-
-START_TIME = "_start_time"  # among the values: when the infection starts, if there is no burn-in
+from epiphase.model.core import Array, Columns, Index, count_cells, take
 
 _PILOT = range(32)
 _REFINEMENTS = 3
@@ -41,57 +35,15 @@ _PERIODIC_MARKS, _UNEVEN_MARKS = (40, 80, 120, 160, 200), (40, 71, 118, 163, 200
 _LONG_RUN, _LONGEST_RUN = 2**14, 2**18
 
 
-@dataclass(frozen=True)
-class Probe:
-    """How a small infection is run: after the burn-in, for BASE_STEPS base steps."""
-
-    burn_in: BurnIn | None
-    stepping: Stepping
-    is_periodic: bool
-
-    @property
-    def steps(self) -> int:
-        return BASE_STEPS << self.stepping.level
-
-    def halved(self) -> "Probe":
-        burn_in = self.burn_in and self.burn_in.halved()
-        return replace(self, burn_in=burn_in, stepping=self.stepping.halved())
-
-    def four_times_longer(self) -> "Probe":
-        old = self.stepping
-        return replace(self, stepping=replace(old, base=4 * old.base, level=old.level + 2))
-
-
-def probe_values(
-    kernel: Kernel, values: Values, scales: TimeScales, host: Host, regime: Regime
-) -> dict[str, Array]:
-    """The cells free of disease, with each infected compartment that is present seeded alike."""
-    model = kernel.model
-    state = dict(zip(model.compartments, scales.rest, strict=True))
-    state |= dict(zip(host.model.compartments, regime.start, strict=True))
-    size = sum(np.abs(column) for column in state.values())
-    seeds = seeded_infected(model, values) * np.where(size > 0, size, 1.0)
-    start_time = {START_TIME: np.nan_to_num(host.settling_time, posinf=0)}
-    return {**values, **state, **dict(zip(model.infected, seeds, strict=True)), **start_time}
-
-
-def measure_growth(
-    kernel: Kernel,
-    values: Values,
-    scales: TimeScales,
-    host: Host,
-    regime: Regime,
-    settings: Settings,
-) -> Columns:
+def measure_growth(setup: Setup) -> Columns:
     """`growth_rate` and its error; NaN where a small infection has none.
 
     `_growth_rate_time` is the length of its run, and `_growth_rate_floor` the part of the error
     that no longer run would remove.
     """
-    count = count_cells(values)
-    measurement = _Measurement(kernel, values, scales, host, regime, settings)
-    cells = np.flatnonzero(np.isfinite(host.settling_time) & kernel.boundaries.has_linear_limit)
-    cells = by_host(host.model, measurement.values, cells)
+    settings, measurement = setup.settings, _Measurement(setup)
+    cells = np.flatnonzero(np.isfinite(setup.host.settling_time) & setup.has_growth_rate)
+    cells = by_host(setup.host.model, measurement.values, cells)
     measurement.choose_probes(cells)
     measurement.sample(cells, settings.paths)
 
@@ -100,7 +52,7 @@ def measure_growth(
     looks = 1 + (settings.doublings or 0)
     risk = (1 - settings.confidence) / looks
     widening = z_score(1 - risk) / z_score(settings.confidence) if looks > 1 else 1.0
-    paths = np.full(count, settings.paths)
+    paths = np.full(count_cells(setup.values), settings.paths)
     for look in range(1, looks):
         before = measurement.error
         cells = cells[
@@ -123,17 +75,10 @@ def measure_growth(
 class _Measurement:
     """Each cell's probe, and the rate and the parts of its error as far as they are known."""
 
-    def __init__(
-        self,
-        kernel: Kernel,
-        values: Values,
-        scales: TimeScales,
-        host: Host,
-        regime: Regime,
-        settings: Settings,
-    ) -> None:
-        self.kernel, self.host, self.regime, self.settings = kernel, host, regime, settings
-        self.values = probe_values(kernel, values, scales, host, regime)
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.values = setup, probe_values(setup)
+        self.settings = settings = setup.settings
+        scales, host, regime = setup.scales, setup.host, setup.regime
         steppings, periodic = probe_steps(scales, settings.horizon), np.isfinite(scales.period)
         self.probes = list(map(Probe, regime.burn_ins, steppings, periodic.tolist()))
         self.size = scales.rest_rate + scales.rest_noise + 1 / settings.horizon
@@ -174,7 +119,7 @@ class _Measurement:
         """Use all the paths, except where mirroring cancels the noise or other errors dwarf it."""
         worthwhile = self.sampling > np.maximum(self.rounding, self.host_transient / 4)
         pieces = spans(max(128, paths + paths % 2))
-        load = len(pieces[0]) * len(self.kernel.model.compartments)
+        load = len(pieces[0]) * len(self.setup.model.compartments)
         for probe, group in groups(self.probes, cells[worthwhile[cells]], load):
 
             def run(span: range, probe: Probe = probe, group: Index = group) -> Sample:
@@ -202,18 +147,20 @@ class _Measurement:
         self.step_error[cells] = 2 * np.abs(change.mean) + change.se  # twice, for weak order 1
         self.host_transient[cells] = 0.0
         # A noisy population that has mixed would show nothing here but its own randomness.
-        if probe.burn_in and not (probe.burn_in.is_noisy and self.regime.reached[cells].all()):
+        if probe.burn_in and not (
+            probe.burn_in.is_noisy and self.setup.regime.reached[cells].all()
+        ):
             change = change_to(self._slopes(probe, cells, _PILOT, half_burned_in=True))
             left = self._still_to_come(probe.burn_in, cells) * (np.abs(change.mean) + change.se)
-            mixed = probe.burn_in.is_noisy & self.regime.reached[cells]
+            mixed = probe.burn_in.is_noisy & self.setup.regime.reached[cells]
             self.host_transient[cells] = np.where(mixed, 0.0, left)
 
     @np.errstate(all="ignore")
     def _still_to_come(self, burn_in: BurnIn, cells: Index) -> Array:
         """A transient e^(-t/τ) that changed by 1 from T/2 to T has 1/(e^(T/2τ) - 1) left."""
         half = burn_in.time / 2
-        left = np.maximum(1 / np.expm1(half / self.host.mixing_time[cells]), 1.0)
-        return np.where(half >= self.host.settling_time[cells], left, np.inf)
+        left = np.maximum(1 / np.expm1(half / self.setup.host.mixing_time[cells]), 1.0)
+        return np.where(half >= self.setup.host.settling_time[cells], left, np.inf)
 
     @np.errstate(invalid="ignore")
     def _slopes(
@@ -224,9 +171,8 @@ class _Measurement:
         Strains that do not feed each other are read apart. Their total would mix their rates for
         as long as the slower one is ahead in some paths.
         """
-        values, seed = take(self.values, cells), self.settings.seed
-        ensemble = start_probe(self.kernel, self.host, values, probe, paths, seed, half_burned_in)
-        strains, logs = find_strains(self.kernel.model), []
+        ensemble = start_probe(self.setup, take(self.values, cells), probe, paths, half_burned_in)
+        strains, logs = find_strains(self.setup.model), []
         marks = np.array(_PERIODIC_MARKS if probe.is_periodic else _UNEVEN_MARKS)
         for mark in marks:
             ensemble.advance(mark)
@@ -240,37 +186,6 @@ class _Measurement:
         departures = rises[:, :, :-1] - slope * ((marks[1:-1] - marks[0]) / length)[:, None]
         found = np.concatenate([slope, departures], axis=2)
         return np.where(ensemble.failed()[:, None, None, None], np.nan, found)
-
-
-def start_probe(
-    kernel: Kernel,
-    host: Host,
-    values: Values,
-    probe: Probe,
-    paths: range,
-    seed: int,
-    half_burned_in: bool = False,
-    antithetic: bool = True,
-) -> Ensemble:
-    """A small infection in a burned-in population. `values` are from `probe_values`."""
-    burn_in = probe.burn_in
-    time = burn_in.time / (1 + half_burned_in) if burn_in else values[START_TIME]
-    ensemble = Ensemble(
-        kernel,
-        values,
-        paths,
-        seed,
-        probe.stepping,
-        antithetic=antithetic,
-        start_time=time,
-        most_substeps=2**20 + 64 * probe.steps,
-    )
-    if burn_in:
-        half, whole = burned_in(host.model, values, burn_in, paths, seed, antithetic)
-        for index, name in enumerate(host.model.compartments):
-            ensemble.start_from(name, (half if half_burned_in else whole)[:, index])
-    ensemble.make_infinitesimal()
-    return ensemble
 
 
 def _leader(sample: Sample) -> Index:

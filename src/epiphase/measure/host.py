@@ -25,6 +25,7 @@ from epiphase.model.core import (
     distinct,
     evaluate,
     symbol,
+    total_size,
 )
 from epiphase.model.functions import substitute
 from epiphase.model.relaxation import at_state, relax, slopes
@@ -257,14 +258,16 @@ def _equilibrium(host: Model, cells: Values) -> _Equilibrium:
     eigenvalues = np.linalg.eigvals(jacobian)
     counts = np.argsort(np.argsort(np.abs(eigenvalues))) >= totals[:, None]
     decaying = eigenvalues.real < -1e-5 * np.abs(eigenvalues)
-    stable = settled & (decaying | ~counts).all(axis=1) & (state >= -1e-9 * _total(state)).all(0)
+    stable = (
+        settled & (decaying | ~counts).all(axis=1) & (state >= -1e-9 * total_size(state)).all(0)
+    )
     # An undamped oscillation has no time scale of decay, and is given many periods instead.
     rates = np.maximum(np.abs(eigenvalues.real), np.abs(eigenvalues) / 30)
     slowest = np.where(counts & (rates > 0), rates, np.inf).min(axis=1)
 
-    elsewhere = slopes(host, cells, 0.3 * state + 0.2 * _total(start), host.healthy)
+    elsewhere = slopes(host, cells, 0.3 * state + 0.2 * total_size(start), host.healthy)
     is_linear = np.isclose(jacobian, elsewhere, rtol=1e-3, atol=0).all(axis=(1, 2))
-    surely_reached = stable & (is_linear | (_total(state - start) <= 1e-9 * _total(start)))
+    surely_reached = stable & (is_linear | (total_size(state - start) <= 1e-9 * total_size(start)))
 
     attracts = stable.copy()  # a linear drift has no other basin
     for emptied in (
@@ -273,7 +276,7 @@ def _equilibrium(host: Model, cells: Values) -> _Equilibrium:
     ):
         if (emptied & attracts & ~is_linear).any():
             again, _ = _come_to_rest(host, cells, np.where(emptied, _DEPLETED * state, state))
-            near = np.abs(again - state) <= 1e-3 * np.abs(state) + 1e-9 * _total(state)
+            near = np.abs(again - state) <= 1e-3 * np.abs(state) + 1e-9 * total_size(state)
             attracts &= near.all(axis=0) | ~emptied.any(axis=0) | is_linear
     return _Equilibrium(state, stable, surely_reached, totals, renewable, slowest, attracts)
 
@@ -284,10 +287,6 @@ def _come_to_rest(host: Model, cells: Values, start: Array) -> tuple[Array, Mask
         further, settled_then = relax(host, cells, state)
         state, settled = np.where(settled, state, further), settled | settled_then
     return state, settled
-
-
-def _total(state: Array) -> Array:
-    return np.abs(state).sum(axis=0)
 
 
 def _survives_when_small(
@@ -309,7 +308,7 @@ def _survives_when_small(
             continue
         few = state.copy()
         few[members] *= _DEPLETED**2
-        size = _total(few[members])
+        size = total_size(few[members])
         grows = np.all([_growth_of(whole, values, few, members, m, size) > 0 for m in members], 0)
         spread = np.linalg.eigvals(_infection_slopes(whole, values, few, infected, size))
         survives &= grows | (spread.real < 0).all(axis=1) | ~renewable[hosts].all(axis=0)

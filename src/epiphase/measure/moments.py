@@ -8,19 +8,14 @@ changing background, the window must also be long against the model's rates, or 
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from epiphase.engine.kernel import Kernel
 from epiphase.engine.stepping import Stepping
-from epiphase.measure.burn_in import Regime
-from epiphase.measure.growth import Probe, probe_values, start_probe
-from epiphase.measure.host import Host
-from epiphase.measure.settings import Settings
-from epiphase.measure.time_scales import TimeScales
-from epiphase.model.core import Array, Values, count_cells, take
+from epiphase.measure.probe import Probe, probe_values, start_probe
+from epiphase.measure.setup import Setup
+from epiphase.model.core import Array, Columns, Values, count_cells, take
 from epiphase.model.structure import depends_on_time
 
 _DOUBLINGS = 11
@@ -30,73 +25,79 @@ _LONG = 10  # window times rate
 _LONGEST_BURN_IN = 2**13  # steps; a host slower than this outlasts every window
 
 
-def measure_moments(
-    kernel: Kernel,
-    values: Values,
-    scales: TimeScales,
-    host: Host,
-    regime: Regime,
-    settings: Settings,
-    orders: Sequence[float],
-) -> dict[str, NDArray[Any]]:
-    found = np.full((len(orders), 3, count_cells(values)), np.nan)
-    changing = scales.several or depends_on_time(kernel.model)
-    probes = probe_values(kernel, values, scales, host, regime)
-    wanted = np.isfinite(host.settling_time) & bool(orders) & kernel.boundaries.has_linear_limit
-    for cell in np.flatnonzero(wanted):
-        memory = bool(changing or not host.stays_at_rest[cell])
-        rate, noise = scales.rest_rate[cell], max(*orders, 1) ** 2 * scales.rest_noise[cell]
-        step = 1 / max(10 * rate, 4 * noise, 10 * scales.healthy_noise[cell], 1 / settings.horizon)
-        period = scales.period[cell]
-        if math.isfinite(period):
-            step = period / 2 ** math.ceil(math.log2(period / step))
-        probe = Probe(regime.burn_ins[cell], Stepping(step), math.isfinite(period))
-        logs = _log_growth(
-            kernel, host, take(probes, slice(cell, cell + 1)), probe, memory, settings
-        )
-        # A host that moves must pass through its whole regime, many times, within the window.
-        host_time = 0.0 if host.stays_at_rest[cell] else _LONG * host.mixing_time[cell]
-        for index, order in enumerate(orders):
-            exponent, error, window = _exponent(order * logs, step, memory)
-            whole = not depends_on_time(kernel.model) or window / 2 >= period
-            long = window * rate >= _LONG and window >= host_time and whole
-            trusted = math.isfinite(exponent) and regime.reached[cell] and (not memory or long)
-            # Rounding, or with memory the step: second order in step * rate.
-            error = math.hypot(error, (3e-4 if memory else 5e-7) * order * (rate + noise))
-            found[index, :, cell] = exponent, error, trusted
-    columns: dict[str, NDArray[Any]] = {}
-    for order, (estimate, se, trust) in zip(orders, found, strict=True):
+@dataclass(frozen=True)
+class _Estimate:
+    exponent: float = math.nan
+    error: float = math.nan
+    window: float = 0.0
+    trusted: bool = False
+
+
+def measure_moments(setup: Setup, orders: Sequence[float]) -> Columns:
+    found = [[_Estimate()] * len(orders)] * count_cells(setup.values)
+    if orders and setup.has_growth_rate:
+        probes = probe_values(setup)
+        for cell in np.flatnonzero(np.isfinite(setup.host.settling_time)).tolist():
+            found[cell] = _one_cell(setup, take(probes, slice(cell, cell + 1)), cell, orders)
+    columns: Columns = {}
+    for order, estimates in zip(orders, zip(*found, strict=True), strict=True):
         name = f"moment_exponent_{order:g}"
-        columns |= {name: estimate, f"{name}_se": se, f"{name}_trusted": trust == 1}
+        columns[name] = np.array([estimate.exponent for estimate in estimates])
+        columns[f"{name}_se"] = np.array([estimate.error for estimate in estimates])
+        columns[f"{name}_trusted"] = np.array([estimate.trusted for estimate in estimates], bool)
     return columns
 
 
-def _log_growth(
-    kernel: Kernel, host: Host, values: Values, probe: Probe, memory: bool, settings: Settings
-) -> Array:
+def _one_cell(setup: Setup, values: Values, cell: int, orders: Sequence[float]) -> list[_Estimate]:
+    scales, host, is_forced = setup.scales, setup.host, depends_on_time(setup.model)
+    has_memory = bool(scales.several_infected or is_forced or not host.stays_at_rest[cell])
+    rate, noise = scales.rest_rate[cell], max(*orders, 1) ** 2 * scales.rest_noise[cell]
+    step = 1 / max(10 * rate, 4 * noise, 10 * scales.host_noise[cell], 1 / setup.settings.horizon)
+    period = scales.period[cell]
+    if math.isfinite(period):
+        step = period / 2 ** math.ceil(math.log2(period / step))
+    probe = Probe(setup.regime.burn_ins[cell], Stepping(step), math.isfinite(period))
+    logs = _log_growth(setup, values, probe, has_memory)
+
+    # A host that moves must pass through its whole regime, many times, within the window.
+    host_time = 0.0 if host.stays_at_rest[cell] else _LONG * host.mixing_time[cell]
+    estimates = []
+    for order in orders:
+        found = _exponent(order * logs, step, has_memory)
+        whole_period = not is_forced or found.window / 2 >= period
+        is_long = found.window * rate >= _LONG and found.window >= host_time and whole_period
+        is_known = math.isfinite(found.exponent) and setup.regime.reached[cell]
+        # The error of rounding; or with memory that of the step, of second order in step * rate.
+        floor = (3e-4 if has_memory else 5e-7) * order * (rate + noise)
+        trusted = is_known and (is_long or not has_memory)
+        estimates.append(replace(found, error=math.hypot(found.error, floor), trusted=trusted))
+    return estimates
+
+
+def _log_growth(setup: Setup, values: Values, probe: Probe, has_memory: bool) -> Array:
     """[k, path]: the growth of ln(infected) in 2^k steps."""
-    paths = range(min(max(settings.paths, 4096), 16384))
+    paths = range(min(max(setup.settings.paths, 4096), 16384))
     if probe.burn_in and probe.burn_in.is_noisy and probe.burn_in.steps > _LONGEST_BURN_IN:
         return np.full((_DOUBLINGS, len(paths)), math.nan)
-    ensemble = start_probe(kernel, host, values, probe, paths, settings.seed, antithetic=False)
-    burn_in, logs = 512 * memory, []
-    for mark in (0, *(2**k for k in range(_DOUBLINGS if memory else 7))):
-        ensemble.advance(burn_in + mark)
+    ensemble = start_probe(setup, values, probe, paths, antithetic=False)
+    first, logs = (512 if has_memory else 0), []  # the infection must first find its mix
+    for mark in (0, *(2**k for k in range(_DOUBLINGS if has_memory else 7))):
+        ensemble.advance(first + mark)
         logs.append(ensemble.log_infected(infinitesimal=True)[0])
     return np.array(logs[1:]) - logs[0] + (math.nan if ensemble.failed()[0] else 0)
 
 
-def _exponent(logs: Array, step: float, memory: bool) -> tuple[float, float, float]:
-    """The slope of ln(mean(exp(logs))), its standard error and its window; NaN if none will do."""
+def _exponent(logs: Array, step: float, memory: bool) -> _Estimate:
+    """The slope of ln(mean(exp(logs))), in the longest window in which enough paths count."""
     paths = logs.shape[1]
     limit = math.log(paths / _EFFECTIVE_PATHS) if memory else _BEST_SPREAD
     usable = int(np.cumprod(logs.var(axis=1) <= limit).sum())
     if usable <= memory:
-        return math.nan, math.nan, 0.0
+        return _Estimate()
     window = step * 2 ** (usable - 1)
     late = logs[usable - 1]
     early, length = (logs[usable - 2], window / 2) if memory else (np.zeros(paths), window)
     a, b = np.exp(early - early.max()), np.exp(late - late.max())
     rise = math.log(b.mean() / a.mean()) + late.max() - early.max()
     error = np.std(b / b.mean() - a / a.mean()) / math.sqrt(paths)
-    return rise / length, error / length, window
+    return _Estimate(rise / length, error / length, window)

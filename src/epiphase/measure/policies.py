@@ -11,8 +11,9 @@ from epiphase.engine import rows
 from epiphase.engine.ensemble import Ensemble
 from epiphase.engine.kernel import build_kernel
 from epiphase.engine.stepping import Stepping
+from epiphase.measure.batches import in_threads, spans
 from epiphase.measure.first_steps import level_for
-from epiphase.measure.settings import Settings, in_threads, spans
+from epiphase.measure.settings import Settings
 from epiphase.measure.statistics import Sample
 from epiphase.measure.time_scales import find_time_scales
 from epiphase.model.core import Array, Model, Values, evaluate

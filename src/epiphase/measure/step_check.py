@@ -14,18 +14,20 @@ from epiphase.engine import rows
 from epiphase.engine.ensemble import Ensemble
 from epiphase.engine.kernel import Kernel
 from epiphase.engine.stepping import Stepping
+from epiphase.measure.batches import groups, in_threads, spans
 from epiphase.measure.first_steps import first_steps
-from epiphase.measure.settings import Settings, groups, in_threads, spans
+from epiphase.measure.settings import Settings
+from epiphase.measure.setup import Setup
 from epiphase.measure.statistics import Sample
 from epiphase.measure.time_scales import TimeScales
-from epiphase.model.core import Array, Index, Mask, Values, count_cells, take
+from epiphase.model.core import Array, Index, Mask, Values, count_cells, take, total_size
 
 REFINEMENTS = 4
 _REPORTED = ("mean_infected", "tail_rate", "p_extinct")
 
 
 @dataclass(frozen=True)
-class Steps:
+class CheckedSteps:
     steppings: list[Stepping]
     error: Array
     """The largest relative change that halving the step surely makes in a mean."""
@@ -53,11 +55,14 @@ class _Pilot:
         )
 
 
-def choose_steps(kernel: Kernel, values: Values, scales: TimeScales, settings: Settings) -> Steps:
+def choose_steps(setup: Setup) -> CheckedSteps:
     """A step that the user gave is checked and kept. Any other is halved until it passes."""
+    kernel, values, settings = setup.kernel, setup.values, setup.settings
     count = count_cells(values)
     bias = {name: np.zeros(count) for name in _REPORTED}
-    steps = Steps(first_steps(scales, settings), np.zeros(count), np.zeros(count, bool), bias)
+    steps = CheckedSteps(
+        first_steps(setup.scales, settings), np.zeros(count), np.zeros(count, bool), bias
+    )
     pieces = spans(max(32, settings.paths // 128 * 8))
     load = len(pieces[0]) * len(kernel.model.compartments)
     pending = np.arange(count)
@@ -84,7 +89,7 @@ def choose_steps(kernel: Kernel, values: Values, scales: TimeScales, settings: S
 
 
 @np.errstate(all="ignore")
-def extinction_bias(p_extinct: Array, steps: Steps, scales: TimeScales) -> Array:
+def extinction_bias(p_extinct: Array, steps: CheckedSteps, scales: TimeScales) -> Array:
     """A pilot sees few paths change their fate, so a known bias is a floor under the measured one.
 
     Where zero can be reached, noise and drift act one after the other. That overstates the noise
@@ -106,7 +111,7 @@ def _bias(change: Sample) -> Array:
 @np.errstate(all="ignore")
 def _check(kernel: Kernel, values: Values, found: _Pilot, settings: Settings) -> tuple[Array, Mask]:
     change, fine = found.checked_change, found.checked
-    population = np.sum([values[name] for name in kernel.model.compartments], axis=0)
+    population = total_size(np.array([values[name] for name in kernel.model.compartments]))
     size = np.maximum(np.abs(fine.mean), 1e-3 * population[:, None] + 1e-300)
     size[:, -1] = np.maximum(np.abs(fine.mean[:, -1]), 10)  # the last quantity is a logarithm
     sure = np.maximum(np.abs(change.mean) - 3 * change.se, 0)

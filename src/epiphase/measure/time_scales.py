@@ -1,4 +1,8 @@
-"""How fast each cell moves, from the slopes of its equation."""
+"""How fast each cell moves, from the slopes of its equation. This gives the first guess at a step.
+
+A rate is the largest modulus of an eigenvalue of the drift's Jacobian. It is taken at the initial
+state, and where the population rests without the disease.
+"""
 
 from dataclasses import dataclass
 
@@ -8,13 +12,13 @@ from numpy.typing import NDArray
 from epiphase.engine.boundary_classes import classify_boundaries
 from epiphase.engine.stepping import VARIANCE_LIMIT
 from epiphase.model import structure
-from epiphase.model.core import Array, Model, Values, evaluate
+from epiphase.model.core import Array, Model, Values, evaluate, total_size
 from epiphase.model.relaxation import at_state, relax, slopes
 
 
 @dataclass(frozen=True)
 class TimeScales:
-    """All are per unit of time. A noise is the summed squared per-capita noise."""
+    """Rates and noises are per unit of time. A noise is a sum of (noise per head)^2."""
 
     rest: Array
     """[compartment, cell]: where the noise-free population goes without the infection."""
@@ -24,9 +28,9 @@ class TimeScales:
     rest_rate: Array
     rest_noise: Array
     """On a small infection."""
-    healthy_noise: Array
+    host_noise: Array
     """On the uninfected, relative to their total: 0 unless the disease-free state is random."""
-    several: bool
+    several_infected: bool
     can_reach_zero: bool
 
     @property
@@ -35,19 +39,23 @@ class TimeScales:
 
     @property
     def speed(self) -> Array:
-        """1/step for paths from `initial`. The driver halves steps locally where this is short."""
+        """1/step for paths from `initial`. Where this step is too long, the engine halves it."""
         rate = self.rate
-        # One small infected compartment is followed exactly, however strong its noise.
-        felt = 2 * self.rest_noise if self.several else np.minimum(self.rest_noise, 2 * rate)
-        noise = np.maximum.reduce([felt, self.start_noise, self.healthy_noise])
-        per_rate = 16 if self.can_reach_zero else 2  # that splitting is not symmetric
-        return np.maximum.reduce([per_rate * rate, noise / VARIANCE_LIMIT, self.rest_noise / 16])
+        # One small infected compartment is followed exactly, however strong its noise. That noise
+        # then matters only while the infection is large, which strong noise soon ends.
+        on_infected = (
+            2 * self.rest_noise if self.several_infected else np.minimum(self.rest_noise, 2 * rate)
+        )
+        noise = np.maximum.reduce([on_infected, self.start_noise, self.host_noise])
+        steps_a_time_scale = 16 if self.can_reach_zero else 2  # that splitting has order 1
+        by_rate, by_noise = steps_a_time_scale * rate, noise / VARIANCE_LIMIT
+        return np.maximum.reduce([by_rate, by_noise, self.rest_noise / 16])
 
     @property
     def probe_speed(self) -> Array:
         """1/step for an infection too small to feed back."""
-        noise = self.rest_noise * (4 if self.several else 1 / 25)
-        return np.maximum.reduce([2 * self.rest_rate, noise, 4 * self.healthy_noise])
+        noise = self.rest_noise * (4 if self.several_infected else 1 / 25)
+        return np.maximum.reduce([2 * self.rest_rate, noise, 4 * self.host_noise])
 
 
 @np.errstate(all="ignore")
@@ -59,7 +67,7 @@ def find_time_scales(model: Model, values: Values) -> TimeScales:
     cleared = evaluate(structure.cleared_start(model), values)
     rest, settled = relax(model, values, cleared)
     rest = np.where(settled, rest, cleared)
-    size = np.abs(rest).sum(axis=0) + np.abs(start).sum(axis=0) + 1e-30
+    size = total_size(rest) + total_size(start) + 1e-30
     seeded = (
         np.where(infected[:, None], 1e-30 * size, rest) if boundaries.has_linear_limit else start
     )
@@ -90,7 +98,7 @@ def find_time_scales(model: Model, values: Values) -> TimeScales:
         start_noise=largest(variances(start) / np.maximum(start, 1e-3 * size) ** 2, positive),
         rest_rate=rate(seeded),
         rest_noise=largest(at_rest / seeded**2, infected & positive),
-        healthy_noise=largest(healthy, ~infected),
-        several=len(model.infected) > 1,
+        host_noise=largest(healthy, ~infected),
+        several_infected=len(model.infected) > 1,
         can_reach_zero=boundaries.can_reach_zero,
     )

@@ -6,15 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from epiphase.engine.ensemble import Ensemble
-from epiphase.engine.kernel import Kernel, build_kernel
+from epiphase.engine.kernel import Kernel
 from epiphase.engine.stepping import Stepping
-from epiphase.measure.cells import complete_measurement, start_recorder
+from epiphase.measure.batches import SPAN, Progress, in_threads, spans
+from epiphase.measure.cells import complete_measurement
 from epiphase.measure.first_steps import level_for
-from epiphase.measure.settings import SPAN, Progress, Settings, in_threads, spans
+from epiphase.measure.recorder import start_recorder
+from epiphase.measure.settings import Settings
+from epiphase.measure.setup import Setup
 from epiphase.measure.statistics import Sample
 from epiphase.measure.step_check import choose_steps
 from epiphase.measure.tally import Tally
-from epiphase.measure.time_scales import find_time_scales
 from epiphase.model.core import NOISE, Array, Columns, Model, Values
 from epiphase.model.structure import cases
 
@@ -37,8 +39,8 @@ class _Span:
     """[time, compartment]"""
     ends: Array
     """[extinction time, time average, then each compartment; path]"""
-    pictures: list[tuple[Array, Array]]
-    """For each time: quantiles and kept paths, each of ln(infected) and the compartments."""
+    snapshots: list[tuple[Array, Array]]
+    """For each time: quantiles and sample paths, each of ln(infected) and the compartments."""
 
 
 @np.errstate(all="ignore")
@@ -46,19 +48,19 @@ def trace(
     model: Model,
     values: Values,
     settings: Settings,
-    kept: int,
+    sample_paths: int,
     orders: Sequence[float],
     progress: Progress,
 ) -> Trajectories:
-    """Follow the one cell in `values`. Quantiles, and `kept` whole paths, are of the first span."""
+    """Follow the one cell in `values`. Quantiles and sample paths are of the first span."""
     model = cases(model, values)[0][0]
-    kernel, scales = build_kernel(model), find_time_scales(model, values)
-    steps = choose_steps(kernel, values, scales, settings)
+    setup = Setup.of(model, values, settings)
+    kernel, scales, steps = setup.kernel, setup.scales, choose_steps(setup)
     stepping = steps.steppings[0]
     marks = np.unique(np.linspace(0, settings.base_steps, _TIMES + 1).round().astype(int)).tolist()
 
     def follow(paths: range) -> _Span:
-        recorder, samples, pictures = (
+        recorder, samples, snapshots = (
             start_recorder(kernel, values, stepping, paths, settings),
             [],
             [],
@@ -70,13 +72,15 @@ def trace(
                 state = recorder.ensemble.state()[0] + lost
                 samples.append(Sample.of(state))
                 if paths.start == 0:
-                    pictures.append(
-                        _picture(np.vstack([recorder.ensemble.log_infected(), state]), kept)
+                    snapshots.append(
+                        _snapshot(
+                            np.vstack([recorder.ensemble.log_infected(), state]), sample_paths
+                        )
                     )
                     progress(mark / marks[-1] * len(paths) / settings.paths)
         states = Sample(len(paths), *np.stack([(s.mean, s.squares) for s in samples], axis=1))
         ends = np.vstack([recorder.extinction_times(), recorder.time_averages(), state])
-        return _Span(recorder.tally(values), states, ends, pictures)
+        return _Span(Tally.of(recorder, values), states, ends, snapshots)
 
     results = in_threads(follow, spans(settings.paths), settings.threads)
     first = next(results)
@@ -86,7 +90,7 @@ def trace(
         ends.append(span.ends)
         progress(min(len(ends) * SPAN / settings.paths, 1))
     lost = 0 * states.mean[:, :1, None]
-    quantiles, samples = (np.array(part) + lost for part in zip(*first.pictures, strict=True))
+    quantiles, samples = (np.array(part) + lost for part in zip(*first.snapshots, strict=True))
     last = np.hstack(ends) + lost[-1]
     fine = Stepping(stepping.base, max(stepping.level, level_for(stepping.base, scales.speed)[0]))
     arrays: dict[str, tuple[tuple[str, ...], Array]] = {
@@ -104,13 +108,13 @@ def trace(
         "final": (("path", "compartment"), last[2:].T),
     }
     tallied, seen = tally.columns(model), tally.observations.evidence()
-    columns = complete_measurement(kernel, values, scales, steps, tallied, seen, settings, orders)
+    columns = complete_measurement(setup, steps, tallied, seen, orders)
     return Trajectories(columns, arrays)
 
 
-def _picture(rows: Array, kept: int) -> tuple[Array, Array]:
+def _snapshot(rows: Array, sample_paths: int) -> tuple[Array, Array]:
     ranks = np.round(np.multiply(QUANTILES, rows.shape[1] - 1)).astype(int)
-    return np.sort(rows)[:, ranks].T, rows[:, :kept].T.copy()
+    return np.sort(rows)[:, ranks].T, rows[:, :sample_paths].T.copy()
 
 
 def _without_noise(kernel: Kernel, values: Values, stepping: Stepping, marks: list[int]) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -169,6 +169,15 @@ class Model:
 def take(values: Values, cells: Index | slice) -> dict[str, Array]:
     """Some of the cells."""
     return {name: column[cells] for name, column in values.items()}
+
+
+def total_size(parts: Array) -> Array:
+    """The sum of |parts| over the first axis, added strictly in order.
+
+    NumPy adds eight or more numbers in another order when they lie side by side in memory, as the
+    compartments of a single cell do. A cell's last bits would then depend on the size of its chunk.
+    """
+    return reduce(np.add, np.abs(parts), np.zeros(parts.shape[1:]))
 
 
 def count_cells(values: Values) -> int:

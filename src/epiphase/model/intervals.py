@@ -1,8 +1,7 @@
 """Interval arithmetic: each function encloses all the values that its namesake takes on intervals.
 
 An enclosure cannot miss a pulse, however short, as samples of a function can (Moore, Kearfott and
-StateMoments, "Introduction to Interval Analysis"). The ends of an interval may be numbers
-or arrays.
+Cloud, "Introduction to Interval Analysis"). The ends of an interval may be numbers or arrays.
 The simulation also compiles every function here, so each branches only through `choose`.
 """
 

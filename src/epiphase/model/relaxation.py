@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from epiphase.model.core import TIME, Array, Model, Values, evaluate
+from epiphase.model.core import TIME, Array, Model, Values, evaluate, total_size
 
 _STEPS = 60
 
@@ -23,7 +23,7 @@ def slopes(
     """The drift's Jacobian among the `moving` compartments, [cell, row, column], to about 1e-6."""
     drift = [model.drift[index] for index in moving]
     here = evaluate(drift, at_state(model, values, state, time))
-    floor = 1e-6 * np.abs(state).sum(axis=0) + 1e-100
+    floor = 1e-6 * total_size(state) + 1e-100
     columns = []
     for index in moving:
         moved = state.copy()
@@ -46,7 +46,7 @@ def relax(model: Model, values: Values, start: Array) -> tuple[Array, NDArray[np
     drift = [model.drift[index] for index in moving]
     for step in range(_STEPS):
         jacobian = slopes(model, values, state, moving)
-        fastest = np.abs(jacobian).sum(axis=2).max(axis=1)
+        fastest = total_size(jacobian.T).max(axis=0)
         growing = np.einsum("cii->ci", jacobian).max(axis=1)
         # A longer step would jump over a growing mode, or let rounding move a conserved total.
         inverse = np.maximum(fastest * max(4 * 0.6**step, 1e-5), 2 * growing)
@@ -54,7 +54,7 @@ def relax(model: Model, values: Values, start: Array) -> tuple[Array, NDArray[np
         change = evaluate(drift, at_state(model, values, state)).T
         move = solve_each(inverse[:, None, None] * np.eye(len(moving)) - jacobian, change)
         state[moving] += move.T
-    return state, np.abs(move).max(axis=1) <= 1e-7 * np.abs(state).sum(axis=0)
+    return state, np.abs(move).max(axis=1) <= 1e-7 * total_size(state)
 
 
 def solve_each(matrices: Array, right: Array) -> Array:

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from epiphase.measure.batches import Progress
 from epiphase.measure.cells import measure
-from epiphase.measure.settings import Progress
 from epiphase.measure.trajectories import trace
 from epiphase.model.core import Columns, Values, count_cells, take
 from epiphase.study import adaptive

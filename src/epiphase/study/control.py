@@ -10,7 +10,8 @@ from epiphase.control.interrupts import interruptible
 from epiphase.control.problem import Problem
 from epiphase.control.schedule import CONVERGED, Levers, Schedule, constant, replay
 from epiphase.control.sweep import sweep
-from epiphase.measure.settings import Progress, Settings
+from epiphase.measure.batches import Progress
+from epiphase.measure.settings import Settings
 from epiphase.model.core import Array, Columns, Model, Values, distinct, take
 from epiphase.model.structure import cases
 from epiphase.study.control_noise import solve_under_noise

@@ -10,8 +10,8 @@ from epiphase import limits
 from epiphase.control.equations import control_of, relevant_states
 from epiphase.control.forcing import forcing_mesh
 from epiphase.errors import InputError
+from epiphase.measure.batches import SPAN
 from epiphase.measure.first_steps import expected_steps
-from epiphase.measure.settings import SPAN
 from epiphase.measure.time_scales import find_time_scales
 from epiphase.model.core import Array, take
 from epiphase.model.structure import by_case

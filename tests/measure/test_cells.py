@@ -2,7 +2,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from support import REFERENCE, example, model_of, scenario
+from support import REFERENCE, example, make_model, model_of, scenario
 
 from epiphase import load_model, simulate_model
 from epiphase.measure.cells import measure
@@ -143,3 +143,29 @@ def test_clouds_add_up():
     )
     assert joined.covariance == pytest.approx(whole.covariance)
     assert (joined.reach >= whole.reach).all()
+
+
+@pytest.mark.parametrize("host_noise", [0, 0.1])
+def test_nor_does_it_depend_on_its_chunk_with_many_compartments(host_noise):
+    """NumPy sums eight or more numbers in an order that depends on the array's shape."""
+    ages = range(9)
+    force = "beta*(I + J)"
+    flows = [{"to": "S0", "rate": "0.37", "noise": {"V": f"{host_noise}*S0"}}]
+    flows += [{"from": f"S{a}", "to": f"S{a + 1}", "rate": f"0.{a + 3}1*S{a}"} for a in ages[:-1]]
+    flows += [{"from": f"S{a}", "to": "I", "rate": f"{force}*S{a}"} for a in ages]
+    flows += [{"from": "I", "to": "J", "rate": "I"}, {"from": "S8", "rate": "0.7*S8"}]
+    flows += [{"from": "J", "rate": "J", "noise": {"W": "0.3*J"}}]
+    initial = {f"S{a}": 1 / (a + 3) for a in ages} | {"I": 0.013, "J": 0.007}
+    model = make_model(
+        compartments=list(initial),
+        infected=["I", "J"],
+        parameters={"beta": 0.1},
+        initial=initial,
+        flows=flows,
+    )
+    values, settings = model.values({"beta": [0.03, 0.07, 0.3]}), Settings(64, 20.0)
+    together = measure(model, values, settings)
+    for cell in range(3):
+        alone = measure(model, take(values, slice(cell, cell + 1)), settings)
+        for name, column in alone.items():
+            np.testing.assert_array_equal(column[0], together[name][cell], name)

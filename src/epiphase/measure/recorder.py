@@ -1,0 +1,65 @@
+"""Recording an ensemble over the second half of its run, where its statistics are taken."""
+
+import numpy as np
+
+from epiphase.engine import rows
+from epiphase.engine.ensemble import Ensemble
+from epiphase.engine.kernel import Kernel
+from epiphase.engine.stepping import Stepping
+from epiphase.measure.evidence import LateRun
+from epiphase.measure.settings import Settings, late_marks
+from epiphase.model.core import Array, Values
+
+
+class Recorder:
+    """Keeps the state at eleven times. `levels` are the extinction levels of the cells."""
+
+    def __init__(self, ensemble: Ensemble, base_steps: int, levels: Array) -> None:
+        self.ensemble, self.levels = ensemble, levels
+        self._late = late_marks(base_steps)
+        self._half, self._quarter, self._end = self._late[0], self._late[5], base_steps
+        self.marks = sorted(set(self._late))
+        self._states: dict[int, Array] = {}
+        self._logs: dict[int, Array] = {}
+        self._integrals: dict[int, Array] = {}
+
+    def advance(self, mark: int) -> None:
+        """Run to this base step. Call it at each of `marks`, and at any others."""
+        self.ensemble.advance(mark)
+        if mark in self.marks:
+            self._states[mark] = self.ensemble.state()
+            self._logs[mark] = self.ensemble.log_infected()
+        if mark in (self._half, self._quarter, self._end):
+            self._integrals[mark] = self.ensemble.row(rows.INTEGRAL)
+
+    def extinction_times(self) -> Array:
+        """When each path that ends below the extinction level last fell below it; else NaN."""
+        extinct = self._logs[self._end] < np.log(self.levels)[:, None]
+        return np.where(extinct, self.ensemble.row(rows.LAST_SEEN), np.nan)
+
+    def time_averages(self) -> Array:
+        """Each path's mean infected over the second half."""
+        return self._average(self._half, self._end)
+
+    @np.errstate(all="ignore")
+    def _average(self, first: int, last: int) -> Array:
+        time = (last - first) * self.ensemble.stepping.base
+        return (self._integrals[last] - self._integrals[first]) / time
+
+    def late_run(self) -> LateRun:
+        shape = self._integrals[self._end].shape
+        return LateRun(
+            times=np.array(self._late) * self.ensemble.stepping.base,
+            states=np.stack([self._states[mark] for mark in self._late], axis=2),
+            log_infected=np.stack([np.broadcast_to(self._logs[m], shape) for m in self._late], 1),
+            third_quarter=self._average(self._half, self._quarter),
+            last_quarter=self._average(self._quarter, self._end),
+        )
+
+
+def start_recorder(
+    kernel: Kernel, values: Values, stepping: Stepping, paths: range, settings: Settings
+) -> Recorder:
+    levels = settings.levels(kernel.model, values)
+    ensemble = Ensemble(kernel, values, paths, settings.seed, stepping, levels)
+    return Recorder(ensemble, settings.base_steps, levels)
