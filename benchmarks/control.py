@@ -13,6 +13,7 @@ import numpy as np
 
 from benchmarks.common import EXAMPLES, table, timed
 from epiphase import load_model
+from epiphase.compute.control import control_cells
 from epiphase.control.collocation import collocate
 from epiphase.control.coordinates import find_coordinates
 from epiphase.control.feedback import expected_cost
@@ -23,10 +24,9 @@ from epiphase.files.document import Document
 from epiphase.measure.batches import silent
 from epiphase.model.build import build_model
 from epiphase.model.core import NOISE
-from epiphase.study.control import control_cells
-from epiphase.study.cost import control_job, control_load
+from epiphase.plan.cost import control_job, control_load
+from epiphase.study.experiment import Experiment
 from epiphase.study.schema import StudySection
-from epiphase.study.unit import Unit
 
 MODEL = load_model("sir_general_incidence")
 CELLS = [(beta, price) for beta in np.linspace(0.3, 0.9, 10) for price in np.linspace(0.5, 3, 10)]
@@ -85,7 +85,7 @@ def planned_and_used(name: str, control: dict[str, Any]) -> list[Any]:
     rates = model.parameters[model.transmission] * np.array([1.1, 1.25, 1.4])
     study = StudySection.model_validate({"models": [name], "control": control})
     axes = {model.transmission: rates}
-    unit = Unit("job", study, model, axes, axes | {NOISE.name: np.ones(3)})
+    unit = Experiment("job", study, model, axes, axes | {NOISE.name: np.ones(3)})
     job = control_job("", control_load(unit), slice(None))
     control_cells(unit, slice(None), 1, silent)
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024

@@ -10,10 +10,10 @@ import numpy as np
 
 from benchmarks.common import EXAMPLES, table
 from epiphase import load_model
+from epiphase.aggregate.outcomes import classify
 from epiphase.measure.cells import measure
 from epiphase.measure.settings import Settings
 from epiphase.model.core import Model
-from epiphase.study.outcomes import classify
 
 CASES = Path(__file__).parent.parent / "tests" / "cases" / "verdicts"
 SEEDS, LEAST = 100, 88

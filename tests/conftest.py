@@ -4,7 +4,7 @@ import pytest
 
 from epiphase.files.document import parse_document
 from epiphase.jobs import main
-from epiphase.study.plan import load_plan
+from epiphase.plan.cache import load_plan
 from epiphase.study.source import merged
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

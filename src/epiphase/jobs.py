@@ -16,7 +16,7 @@ from typing import Any
 
 from epiphase.errors import InputError
 from epiphase.files.signals import ended_at_once_by_ctrl_c
-from epiphase.study.plan import FOLDER
+from epiphase.plan.records import FOLDER
 
 Task = dict[str, Any]
 
@@ -39,64 +39,67 @@ def _cells(output: Path) -> slice:
 
 
 def simulate(task: Task, output: Path, threads: int) -> None:
+    from epiphase.compute.simulation import simulate_cells, simulate_scenario
     from epiphase.files.arrays import write_arrays
-    from epiphase.study.chunks import simulate_cells, simulate_scenario
-    from epiphase.study.unit import Unit
+    from epiphase.study.experiment import Experiment
 
-    unit = Unit.from_task(task, FOLDER)
-    if unit.axes:
+    experiment = Experiment.from_task(task, FOLDER)
+    if experiment.axes:
         write_arrays(
-            output, simulate_cells(unit, unit.values(_cells(output)), threads, _progress())
+            output,
+            simulate_cells(experiment, experiment.values(_cells(output)), threads, _progress()),
         )
     else:
-        write_arrays(output, simulate_scenario(unit, threads, _progress()))
+        write_arrays(output, simulate_scenario(experiment, threads, _progress()))
 
 
 def refine(task: Task, output: Path, threads: int) -> None:
+    from epiphase.compute.simulation import refine_cells
     from epiphase.files.arrays import write_arrays
-    from epiphase.study.chunks import refine_cells
-    from epiphase.study.unit import Unit
+    from epiphase.study.experiment import Experiment
 
     level, part, parts = map(int, output.stem.partition("-round")[2].split("-"))
-    unit, earlier = Unit.from_task(task, FOLDER), (output.parent, task["chunks"])
+    experiment, earlier = Experiment.from_task(task, FOLDER), (output.parent, task["chunks"])
     write_arrays(
-        output, refine_cells(unit, *earlier, level, slice(part, None, parts), threads, _progress())
+        output,
+        refine_cells(experiment, *earlier, level, slice(part, None, parts), threads, _progress()),
     )
 
 
 def control(task: Task, output: Path, threads: int) -> None:
+    from epiphase.compute.control import control_cells
     from epiphase.files.arrays import write_arrays
-    from epiphase.study.control import control_cells
-    from epiphase.study.unit import Unit
+    from epiphase.study.experiment import Experiment
 
     write_arrays(
-        output, control_cells(Unit.from_task(task, FOLDER), _cells(output), threads, _progress())
+        output,
+        control_cells(Experiment.from_task(task, FOLDER), _cells(output), threads, _progress()),
     )
 
 
 def aggregate(task: Task, output: Path, _threads: int) -> None:
-    from epiphase.study.aggregate import aggregate
-    from epiphase.study.unit import Unit
+    from epiphase.aggregate.experiment_results import aggregate
+    from epiphase.study.experiment import Experiment
 
-    aggregate(Unit.from_task(task, FOLDER), task, output.parent)
+    aggregate(Experiment.from_task(task, FOLDER), task, output.parent)
 
 
 def plot(task: Task, output: Path, _threads: int) -> None:
-    from epiphase.plots.draw import draw
+    from epiphase.report.draw import draw
 
     draw(task["figures"], output.parent, task["style"])
 
 
 def compare(task: Task, output: Path, _threads: int) -> None:
-    from epiphase.plots.draw import draw_comparison
+    from epiphase.report.draw import draw_comparison
 
     draw_comparison(task["models"], output.parent, task["style"])
 
 
 def summarise(task: Task, output: Path, _threads: int) -> None:
-    from epiphase.study.summary import summarise
+    from epiphase.aggregate.summary import summarise
 
-    summarise(task["provenance"], task["units"], output.parent)
+    summarise(task["provenance"], task["experiments"], output.parent)
 
 
 def _read_task(name: str) -> Task:

@@ -11,7 +11,7 @@ from epiphase.control.collocation import collocate
 from epiphase.control.forcing import forcing_mesh
 from epiphase.control.problem import Problem
 from epiphase.control.sweep import sweep
-from epiphase.study.cost import control_load
+from epiphase.plan.cost import control_load
 
 
 def treated(model, cost):

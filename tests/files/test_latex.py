@@ -8,9 +8,9 @@ import pytest
 from support import command, make_model
 
 from epiphase import analyze_model, control_equations, list_models
+from epiphase.aggregate.summary import TABLES, summarise
 from epiphase.files.results import write_tables
 from epiphase.model.printing import latex_name
-from epiphase.study.summary import TABLES, summarise
 
 NAMES = [
     *("lambda", "λ", "lambda_S", "beta1", "beta_1", "β1", "β_1", "e", "theta", "µ_é", "k_a_b"),

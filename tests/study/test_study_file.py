@@ -5,8 +5,8 @@ from support import EXAMPLES, ROOT, SIS, STUDY, write_study
 
 from epiphase import InputError, check_study
 from epiphase.files.document import read_document
+from epiphase.plan.planner import make_plan
 from epiphase.study.json_schemas import json_schemas
-from epiphase.study.planner import make_plan
 from epiphase.study.source import merged
 
 

@@ -3,9 +3,9 @@ import pytest
 from support import REFERENCE, ROOT, model_of, scenario
 
 from epiphase import analyze_model, load_model
+from epiphase.aggregate.printed import printed_rows
 from epiphase.files.document import read_document
 from epiphase.files.schema import validate
-from epiphase.study.printed import printed_rows
 from epiphase.study.resolve import Resolver
 from epiphase.study.schema import StudyFile
 from epiphase.study.source import merged
@@ -69,7 +69,7 @@ def test_only_the_three_disputed_printed_numbers_differ():
         (name, row)
         for name, study in validate(StudyFile, document).studies.items()
         if study.printed
-        for unit in Resolver(document).units(name, study)
+        for unit in Resolver(document).experiments(name, study)
         for row in printed_rows(unit)
     ]
     assert len(rows) > 40

@@ -99,7 +99,7 @@ def test_numerical_code_reruns_the_simulations_and_its_comments_do_not(folder, t
     shutil.copytree(ROOT / "src", tmp_path / "code/src")
     shutil.copytree(ROOT / "workflow", tmp_path / "code/workflow")
     source, env = (
-        tmp_path / "code/src/epiphase/simulate/settings.py",
+        tmp_path / "code/src/epiphase/engine/stepping.py",
         {"PYTHONPATH": str(tmp_path / "code/src")},
     )
     source.write_text(source.read_text() + "# A comment\n")

@@ -2,7 +2,7 @@ import re
 import sys
 from pathlib import Path
 
-from epiphase.study.plan import plan_for_snakemake
+from epiphase.plan.cache import plan_for_snakemake
 
 # A job's `task` parameter is the hash of its own slice of study, model and code. So Snakemake
 # reruns a job when that slice changes, and not for a comment or a reordered key.
@@ -46,7 +46,7 @@ def chunk_files(wildcards, names):
     return [f"results/{wildcards.study}/{wildcards.model}/chunks/{name}.npz" for name in names]
 
 
-def unit_files(name):
+def experiment_files(name):
     return [
         f"results/{study}/{model}/{name}"
         for study, works in PLAN.studies.items()
@@ -57,14 +57,14 @@ def unit_files(name):
 def figure_sets():
     sets = {}
     for study, works in PLAN.studies.items():
-        for model, unit in works.items():
-            sets.setdefault(tuple(unit.figures), []).append(f"{study}/{model}/")
+        for model, experiment in works.items():
+            sets.setdefault(tuple(experiment.figures), []).append(f"{study}/{model}/")
     return sets
 
 
-def one_of(units):
+def one_of(experiments):
     """A constraint on {study} that looks ahead to {model}."""
-    return "(?=" + "|".join(map(re.escape, units)) + ")[^/]+"
+    return "(?=" + "|".join(map(re.escape, experiments)) + ")[^/]+"
 
 
 def figure_files(stem, caption, labels):
@@ -87,9 +87,9 @@ def all_outputs():
     files = list(rules.summarise.output)
     stems = [f"results/{study}/comparison" for study in PLAN.comparisons]
     for study, works in PLAN.studies.items():
-        for model, unit in works.items():
+        for model, experiment in works.items():
             folder = f"results/{study}/{model}"
             files += expand(rules.aggregate.output, study=study, model=model)
-            files += [f"{folder}/chunks/{name}.npz" for name in unit.jobs]
-            stems += [f"{folder}/{figure}" for figure in unit.figures]
+            files += [f"{folder}/chunks/{name}.npz" for name in experiment.jobs]
+            stems += [f"{folder}/{figure}" for figure in experiment.figures]
     return files + expand("{stem}.{suffix}", stem=stems, suffix=PLAN.formats)

@@ -1,5 +1,5 @@
 # One job draws all of a model's figures, so there is a rule for each set of them.
-for figures, units in figure_sets().items():
+for figures, experiments in figure_sets().items():
 
     rule:
         name:
@@ -20,7 +20,7 @@ for figures, units in figure_sets().items():
         log:
             "results/{study}/{model}/logs/plot.log",
         wildcard_constraints:
-            study=one_of(units),
+            study=one_of(experiments),
         threads: 1
         resources:
             mem_mb=memory_of(lambda wildcards: work(wildcards).plot),
@@ -63,9 +63,9 @@ rule compare:
 rule summarise:
     """Stack the tables of all studies, and record the versions, seeds and config."""
     input:
-        unit_files("agreement.csv"),
-        unit_files("claims.csv"),
-        unit_files("printed.csv"),
+        experiment_files("agreement.csv"),
+        experiment_files("claims.csv"),
+        experiment_files("printed.csv"),
     output:
         [
             report(

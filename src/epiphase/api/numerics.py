@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from epiphase.aggregate.dataset import complete, to_dataset
+from epiphase.compute.simulation import simulate_scenario
 from epiphase.control.equations import control_of
 from epiphase.engine.kernel import build_kernel
 from epiphase.errors import InputError
@@ -15,17 +17,15 @@ from epiphase.files.schema import validate
 from epiphase.measure.batches import Progress, silent
 from epiphase.model.core import NOISE, Model
 from epiphase.model.load import load_model
-from epiphase.study.chunks import simulate_scenario
-from epiphase.study.cost import cell_seconds
-from epiphase.study.dataset import complete, to_dataset
+from epiphase.plan.cost import cell_seconds
+from epiphase.study.chunks import unpacked
+from epiphase.study.experiment import Experiment
 from epiphase.study.schema import StudySection
-from epiphase.study.store import unpacked
-from epiphase.study.unit import Unit
 
 
-def _scenario(model: Model, **options: Any) -> Unit:
+def _scenario(model: Model, **options: Any) -> Experiment:
     study = validate(StudySection, Document({"models": [model.name], **options}, "options"))
-    return Unit("scenario", study, model, {}, {NOISE.name: np.ones(1)})
+    return Experiment("scenario", study, model, {}, {NOISE.name: np.ones(1)})
 
 
 def simulate_model(
@@ -44,14 +44,14 @@ def simulate_model(
 ) -> xr.Dataset:
     """An ensemble from `initial`. `progress` is called with the share that is done."""
     run = {"paths": paths, "horizon": horizon, "dt": dt, "seed": seed, "sample_paths": sample_paths}
-    unit = _scenario(
+    experiment = _scenario(
         load_model(model, parameters, initial), extinction_level=extinction_level, **run
     )
-    if (unit.study.dt or 0) > unit.study.horizon:
+    if (experiment.study.dt or 0) > experiment.study.horizon:
         raise InputError("is longer than the horizon. Shorten it.", "options, dt")
-    cell_seconds(unit)  # refuses work that is past the limits
-    measured, arrays = unpacked(simulate_scenario(unit, cores, progress))
-    return to_dataset(unit, complete(unit, unit.values(), measured), arrays)
+    cell_seconds(experiment)  # refuses work that is past the limits
+    measured, arrays = unpacked(simulate_scenario(experiment, cores, progress))
+    return to_dataset(experiment, complete(experiment, experiment.values(), measured), arrays)
 
 
 def solve_control(
@@ -68,15 +68,15 @@ def solve_control(
     seed: int = 0,
 ) -> xr.Dataset:
     """The optimal schedule; if `stochastic`, the feedback policy too, and both on an ensemble."""
-    from epiphase.study.control import control_cells  # CasADi and SciPy are slow to import
+    from epiphase.compute.control import control_cells  # CasADi and SciPy are slow to import
 
     model = load_model(model, parameters, initial)
     control_of(model)
     section = {"horizon": horizon, "stochastic": stochastic, "method": method, "paths": paths}
     section |= {"cross_check": cross_check, "tolerance": tolerance}
-    unit = _scenario(model, control=section, seed=seed)
-    columns, arrays = unpacked(control_cells(unit, slice(None), 1, silent))
-    return to_dataset(unit, columns, arrays).rename(control_time="time")
+    experiment = _scenario(model, control=section, seed=seed)
+    columns, arrays = unpacked(control_cells(experiment, slice(None), 1, silent))
+    return to_dataset(experiment, columns, arrays).rename(control_time="time")
 
 
 def kernel_source(model: str | Path | Model) -> str:

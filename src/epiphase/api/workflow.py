@@ -17,7 +17,8 @@ from epiphase.files.digest import PACKAGE, digest
 from epiphase.files.document import read_document
 from epiphase.files.signals import handled_by
 from epiphase.launch import slurm
-from epiphase.study.plan import FOLDER, load_plan
+from epiphase.plan.cache import load_plan
+from epiphase.plan.records import FOLDER
 from epiphase.study.source import STUDY_FILE, merged
 
 
@@ -54,7 +55,7 @@ def init_study(directory: str | Path) -> Path:
 
 def check_study(study: str | Path) -> Estimate:
     """Find every mistake that a run would find before its first job. Nothing is written."""
-    from epiphase.study.planner import make_plan
+    from epiphase.plan.planner import make_plan
 
     plan = make_plan(merged([read_document(Path(study))]), None)
     cells = {

@@ -1,1 +1,1 @@
-"""Study files, grids, chunks of cells, outcomes and datasets."""
+"""From study files to experiments: each one model, with its cells."""

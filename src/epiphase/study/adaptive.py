@@ -14,30 +14,33 @@ from epiphase.errors import InputError
 from epiphase.measure.statistics import sure_sign
 from epiphase.model.core import Array, Columns, Index, Values
 from epiphase.study import grid
-from epiphase.study.unit import Unit
+from epiphase.study.experiment import Experiment
 
 PLACE = "_lattice"
 
 
-def fine_axes(unit: Unit) -> dict[str, Array]:
-    """The lattice, in the order of `unit.shape`."""
+def fine_axes(experiment: Experiment) -> dict[str, Array]:
+    """The lattice, in the order of `experiment.shape`."""
     axes = {}
-    for name, count in unit.shape.items():
-        axis, places = unit.axes[name], np.linspace(0, count - 1, (count - 1) * _stride(unit) + 1)
-        log = unit.is_log(name)
+    for name, count in experiment.shape.items():
+        axis, places = (
+            experiment.axes[name],
+            np.linspace(0, count - 1, (count - 1) * _stride(experiment) + 1),
+        )
+        log = experiment.is_log(name)
         between = np.interp(places, np.arange(count), np.log(axis) if log else axis)
         axes[name] = np.exp(between) if log else between
-        axes[name][:: _stride(unit)] = axis
+        axes[name][:: _stride(experiment)] = axis
     return axes
 
 
 def on_lattice(
-    unit: Unit, coarse: Mapping[str, Any], refined: Mapping[str, Any], name: str
+    experiment: Experiment, coarse: Mapping[str, Any], refined: Mapping[str, Any], name: str
 ) -> Array:
     """A column over the whole lattice; NaN where no cell was run."""
-    dense = np.full([len(axis) for axis in fine_axes(unit).values()], np.nan)
-    dense[(slice(None, None, _stride(unit)),) * dense.ndim] = coarse[name].reshape(
-        *unit.shape.values()
+    dense = np.full([len(axis) for axis in fine_axes(experiment).values()], np.nan)
+    dense[(slice(None, None, _stride(experiment)),) * dense.ndim] = coarse[name].reshape(
+        *experiment.shape.values()
     )
     if refined:
         dense[tuple(refined[PLACE].T)] = refined[name]
@@ -45,14 +48,16 @@ def on_lattice(
 
 
 def next_cells(
-    unit: Unit, coarse: Mapping[str, Any], refined: Mapping[str, Any], level: int
+    experiment: Experiment, coarse: Mapping[str, Any], refined: Mapping[str, Any], level: int
 ) -> Index:
     """[cell, axis]: the places on the lattice that this round adds."""
     rate, se = (
-        on_lattice(unit, coarse, refined, name) for name in ("growth_rate", "growth_rate_se")
+        on_lattice(experiment, coarse, refined, name) for name in ("growth_rate", "growth_rate_se")
     )
-    half = _stride(unit) >> level
-    sign = sure_sign(rate, se, unit.study.confidence)[(slice(None, None, 2 * half),) * rate.ndim]
+    half = _stride(experiment) >> level
+    sign = sure_sign(rate, se, experiment.study.confidence)[
+        (slice(None, None, 2 * half),) * rate.ndim
+    ]
     sides = itertools.product([slice(None, -1), slice(1, None)], repeat=rate.ndim)
     total = sum(sign[corner] for corner in sides)
     boxes = np.argwhere(np.abs(total) < 2**rate.ndim)  # false where a corner is NaN
@@ -61,18 +66,21 @@ def next_cells(
     return half * np.unique(places, axis=0)
 
 
-def lattice_cells(unit: Unit, places: Index) -> tuple[Columns, Values]:
+def lattice_cells(experiment: Experiment, places: Index) -> tuple[Columns, Values]:
     """The axes and the values of an adaptive study's further cells."""
     axes = {
-        name: axis[at] for (name, axis), at in zip(fine_axes(unit).items(), places.T, strict=True)
+        name: axis[at]
+        for (name, axis), at in zip(fine_axes(experiment).items(), places.T, strict=True)
     }
 
     def blame(cause: str, axis: str, _cell: int) -> InputError:
-        return InputError(cause, f"studies.{unit.name}.grid.{axis}")
+        return InputError(cause, f"studies.{experiment.name}.grid.{axis}")
 
-    return axes, unit.model.values(grid.cell_changes(unit.model, axes, unit.study.noise, blame))
+    return axes, experiment.model.values(
+        grid.cell_changes(experiment.model, axes, experiment.study.noise, blame)
+    )
 
 
-def _stride(unit: Unit) -> int:
-    assert unit.study.adaptive
-    return 2**unit.study.adaptive.levels
+def _stride(experiment: Experiment) -> int:
+    assert experiment.study.adaptive
+    return 2**experiment.study.adaptive.levels

@@ -1,50 +1,48 @@
-"""Simulating some of a unit's cells."""
+"""The form in which chunks of results are stored, and joining them."""
 
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
-from epiphase.measure.batches import Progress
-from epiphase.measure.cells import measure
-from epiphase.measure.trajectories import trace
-from epiphase.model.core import Columns, Values, count_cells, take
-from epiphase.study import adaptive
-from epiphase.study.store import joined, packed, read_chunks
-from epiphase.study.unit import Unit
+import numpy as np
+from numpy.typing import NDArray
 
-_BATCH = 1024  # cells measured at once
+from epiphase.errors import InputError
+from epiphase.files.arrays import read_arrays
+from epiphase.model.core import Columns
 
-
-def simulate_scenario(unit: Unit, threads: int, progress: Progress) -> Columns:
-    kept = unit.study.sample_paths
-    found = trace(unit.model, unit.values(), unit.settings(threads), kept, unit.orders, progress)
-    return found.columns | packed(found.arrays)
+Arrays = dict[str, tuple[tuple[str, ...], NDArray[Any]]]
+"""A scenario's details: name -> (dimensions, data)."""
 
 
-def simulate_cells(unit: Unit, values: Values, threads: int, progress: Progress) -> Columns:
-    count, settings, parts = count_cells(values), unit.settings(threads), []
-    for first in range(0, count, _BATCH):
-        some = take(values, slice(first, first + _BATCH))
+def packed(arrays: Arrays) -> Columns:
+    """Arrays that can be stored beside columns: each name carries the dimensions."""
+    return {f"{name}:{','.join(dimensions)}": data for name, (dimensions, data) in arrays.items()}
 
-        def report(share: float, first: int = first) -> None:
-            progress((first + share * min(_BATCH, count - first)) / count)
 
-        parts.append(measure(unit.model, some, settings, unit.orders, report))
+def unpacked(stored: Mapping[str, NDArray[Any]]) -> tuple[Columns, Arrays]:
+    parts = {key: key.partition(":") for key in stored}
+    columns = {key: stored[key] for key, (_, colon, _) in parts.items() if not colon}
+    arrays = {
+        name: (tuple(d.split(",")), stored[key]) for key, (name, colon, d) in parts.items() if colon
+    }
+    return columns, arrays
+
+
+def joined(parts: Iterable[Columns]) -> Columns:
+    parts = [part for part in parts if part]
+    names = list(parts[0]) if parts else []
+    return {name: np.concatenate([part.pop(name) for part in parts]) for name in names}
+
+
+def read_chunks(folder: Path, names: list[str]) -> Columns:
+    """All damaged chunks are removed before the first is reported, so one rerun mends them."""
+    parts, errors = [], []
+    for name in names:
+        try:
+            parts.append(read_arrays(folder / f"{name}.npz"))
+        except InputError as error:
+            errors.append(error)
+    if errors:
+        raise errors[0]
     return joined(parts)
-
-
-def refine_cells(
-    unit: Unit,
-    folder: Path,
-    earlier: list[str],
-    level: int,
-    share: slice,
-    threads: int,
-    progress: Progress,
-) -> Columns:
-    """A share of the cells that an adaptive round adds to the `earlier` chunks."""
-    coarse = read_chunks(folder, [name for name in earlier if "-round" not in name])
-    refined = read_chunks(folder, [name for name in earlier if "-round" in name])
-    places = adaptive.next_cells(unit, coarse, refined, level)[share]
-    if not len(places):
-        return {}
-    values = adaptive.lattice_cells(unit, places)[1]
-    return simulate_cells(unit, values, threads, progress) | {adaptive.PLACE: places}

@@ -1,17 +1,13 @@
-"""The numbers that a paper prints, beside the recomputed ones."""
+"""Reading a study's `printed`: a number from a paper, and the formula that should give it."""
 
 from decimal import Decimal, InvalidOperation
-from typing import Any
 
 import sympy as sp
 
 from epiphase.errors import InputError, quoted, suggest
-from epiphase.model.core import TIME, Model, evaluate
+from epiphase.model.core import TIME, Model
 from epiphase.model.expression import parse_expression
 from epiphase.study.schema import PrintedSection
-from epiphase.study.unit import Unit
-from epiphase.theory.claims import claim_inputs
-from epiphase.theory.growth import derive
 
 
 def parse_printed(model: Model, entry: PrintedSection) -> tuple[sp.Expr, float]:
@@ -34,17 +30,3 @@ def parse_printed(model: Model, entry: PrintedSection) -> tuple[sp.Expr, float]:
             f"{quoted(entry.value)} is not a plain number. Copy it as printed."
         ) from None
     return formula, min(digit, 0.01 * abs(float(value))) + 1e-7
-
-
-def printed_rows(unit: Unit) -> list[dict[str, Any]]:
-    model, values, rows = unit.model, unit.values(), []
-    parsed = {label: parse_printed(model, entry) for label, entry in unit.study.printed.items()}
-    formulas = [formula for formula, _ in parsed.values()]
-    inputs = claim_inputs(model, values, derive(model, values), formulas) if parsed else {}
-    for label, entry in unit.study.printed.items():
-        formula, slack = parsed[label]
-        number = evaluate([formula], inputs).item()
-        agrees = abs(number - float(entry.value)) <= slack
-        found = {"printed": entry.value, "recomputed": number, "agrees": "yes" if agrees else "no"}
-        rows.append({"quantity": label, **found, "note": entry.note})
-    return rows

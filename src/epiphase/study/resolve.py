@@ -1,4 +1,4 @@
-"""From a study file to its units. Every mistake that can be found without simulating stops here."""
+"""From a study file to its experiments. Any mistake that shows without simulating stops here."""
 
 import math
 from collections.abc import Iterator
@@ -16,9 +16,9 @@ from epiphase.model.checks import check_values
 from epiphase.model.core import Array, Model
 from epiphase.model.load import changed, find_model
 from epiphase.study import grid
+from epiphase.study.experiment import TABLE_AXIS, Experiment
 from epiphase.study.printed import parse_printed
 from epiphase.study.schema import Replacements, StudySection
-from epiphase.study.unit import TABLE_AXIS, Unit
 
 _SECTIONS = ("parameters", "definitions", "initial")
 _TAKEN = ("summary", "report.html")  # under results/
@@ -39,7 +39,7 @@ class Resolver:
                 cause = "would share its folder under results/ with something else. Rename it."
                 raise self.document.error(cause, "studies", name)
 
-    def units(self, name: str, study: StudySection) -> Iterator[Unit]:
+    def experiments(self, name: str, study: StudySection) -> Iterator[Experiment]:
         place: Place = ("studies", name)
         models = self._models(study, place)
         self._check_kind(study, models, place)
@@ -66,9 +66,9 @@ class Resolver:
             if "R0" in columns:
                 check_values(model, model.values())  # a bad value would be blamed on R0
             changes = grid.cell_changes(model, columns, study.noise, blame)
-            unit = Unit(name, study, model, axes, changes, texts)
+            experiment = Experiment(name, study, model, axes, changes, texts)
             try:
-                check_values(model, unit.values())
+                check_values(model, experiment.values())
             except InputError as error:
                 cause = f"{error.cause} This arises in {self.document.where(*place)}."
                 raise InputError(cause, error.where) from None
@@ -77,7 +77,7 @@ class Resolver:
                     parse_printed(model, entry)
                 except InputError as error:
                     raise self.document.error(error.cause, *place, "printed", label) from None
-            yield unit
+            yield experiment
 
     def _folder(self, *place: str | int) -> Path:
         origin, line = self.document.source(*place)

@@ -16,21 +16,23 @@ from epiphase.measure.statistics import sure_sign, z_score
 from epiphase.model.core import Array, Claim, Columns, Mask, Model, Values, evaluate
 from epiphase.model.relaxation import at_state
 from epiphase.model.structure import depends_on_time
-from epiphase.study.unit import Unit
+from epiphase.study.experiment import Experiment
 from epiphase.theory.claims import Verdict, judge
 
 
-def claim_columns(unit: Unit, values: Values, columns: Mapping[str, NDArray[Any]]) -> Columns:
+def claim_columns(
+    experiment: Experiment, values: Values, columns: Mapping[str, NDArray[Any]]
+) -> Columns:
     """`true_*` is 1, 0 or NaN. Where any two pieces of evidence disagree, it is NaN."""
     found: Columns = {}
-    for name, verdict in judge(unit.model, values, columns).items():
-        claim = unit.model.claims[name]
-        simulated = _by_simulation(claim, verdict, columns, unit.study.confidence)
+    for name, verdict in judge(experiment.model, values, columns).items():
+        claim = experiment.model.claims[name]
+        simulated = _by_simulation(claim, verdict, columns, experiment.study.confidence)
         if claim.average is not None and claim.bound is not None:
             bound = evaluate([claim.bound], verdict.inputs)[0]
-            average, se, settled = _time_average(unit, claim.average, verdict.inputs, columns)
+            average, se, settled = _time_average(experiment, claim.average, verdict.inputs, columns)
             found |= {f"average_{name}": average, f"average_{name}_se": se, f"bound_{name}": bound}
-            exceeds = average - z_score(unit.study.confidence) * se > bound
+            exceeds = average - z_score(experiment.study.confidence) * se > bound
             simulated = _Testimony(average <= bound, settled & exceeds, np.zeros(len(bound), bool))
         true, false = simulated.true | (verdict.true == 1), simulated.false | (verdict.true == 0)
         trusted = ~columns["rates_disagree"] & (columns["outcome_reason"] != "evidence_conflicts")
@@ -82,22 +84,24 @@ def _by_simulation(
 
 @np.errstate(all="ignore")
 def _time_average(
-    unit: Unit, quantity: sp.Expr, inputs: Values, columns: Mapping[str, NDArray[Any]]
+    experiment: Experiment, quantity: sp.Expr, inputs: Values, columns: Mapping[str, NDArray[Any]]
 ) -> tuple[Array, Array, Mask]:
     """A quadratic's mean over the second half, a bound on its error, and whether it has settled.
 
     The claims are about an endless run, so a transient must not count against them. Nor can ten
     looks at the paths be trusted to average over a season.
     """
-    quarters = [_quadratic(unit.model, quantity, inputs, columns, quarter) for quarter in range(2)]
+    quarters = [
+        _quadratic(experiment.model, quantity, inputs, columns, quarter) for quarter in range(2)
+    ]
     (early, _, _), (late, spread, size) = quarters
     sampling = spread * (1 / np.sqrt(columns["paths"]) + columns["_coherence"] / np.sqrt(10))
     se = sampling + (2 * np.nan_to_num(columns["step_error"]) + 1e-6) * size
-    horizon = unit.study.horizon
+    horizon = experiment.study.horizon
     invading = (columns["growth_rate"] > 0) & (columns["growth_rate"] * horizon < 5)
     drifting = (np.abs(np.log(columns["holding_ratio"])) > 0.2) | (late < early - 0.1 * abs(early))
     seen_by_horizon = columns["outcome_confirmed"] & (columns["outcome_time"] <= 1.001 * horizon)
-    mixed = (horizon >= columns["_mixed_time"]) & (not depends_on_time(unit.model))
+    mixed = (horizon >= columns["_mixed_time"]) & (not depends_on_time(experiment.model))
     return (early + late) / 2, se, seen_by_horizon & mixed & ~invading & ~drifting
 
 

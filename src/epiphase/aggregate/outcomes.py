@@ -5,7 +5,7 @@ import numpy as np
 from epiphase.measure.fate import REASONS, Findings, reasons
 from epiphase.measure.statistics import sure_sign, wilson, z_score
 from epiphase.model.core import Array, Columns
-from epiphase.study.unit import WILSON
+from epiphase.study.experiment import WILSON
 
 _LONG_ENOUGH = 30.0  # |λ| T, in which a small infection falls from any level to a negligible one
 

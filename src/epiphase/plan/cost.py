@@ -1,4 +1,4 @@
-"""What a unit will cost, and its division into jobs. Estimates are for a recent x86 core."""
+"""What an experiment will cost, and its division into jobs. Estimates are for a recent x86 core."""
 
 import math
 from dataclasses import dataclass
@@ -15,8 +15,8 @@ from epiphase.measure.first_steps import expected_steps
 from epiphase.measure.time_scales import find_time_scales
 from epiphase.model.core import Array, take
 from epiphase.model.structure import by_case
-from epiphase.study.plan import Job
-from epiphase.study.unit import Unit
+from epiphase.plan.records import Job
+from epiphase.study.experiment import Experiment
 
 START_SECONDS = 1.5
 _CHUNK_SECONDS = 10.0
@@ -26,19 +26,19 @@ _SAMPLED_CONTROL_CELLS = 9
 _BASE_MEGABYTES = 600
 
 
-def cell_seconds(unit: Unit) -> Array:
+def cell_seconds(experiment: Experiment) -> Array:
     """For each cell, from a sample of them. Work past the limits is refused."""
-    study, model = unit.study, unit.model
+    study, model = experiment.study, experiment.model
     if study.dt and study.horizon / study.dt > limits.STEPS:
         raise InputError(f"horizon/dt is past the limit of {limits.STEPS:.0e} steps. Lengthen dt.")
-    if not unit.axes and study.paths > limits.SCENARIO_PATHS:
+    if not experiment.axes and study.paths > limits.SCENARIO_PATHS:
         raise InputError(
             f"more than {limits.SCENARIO_PATHS:,} paths are past the limit for keeping each one's "
             "end. Use fewer, or a study with a grid of one cell."
         )
-    sampled = np.unique(np.linspace(0, unit.count - 1, _SAMPLED_CELLS).astype(int))
-    expected = expected_steps(model, unit.values(sampled), unit.settings())
-    work = np.interp(np.arange(unit.count), sampled, expected["path_steps"])
+    sampled = np.unique(np.linspace(0, experiment.count - 1, _SAMPLED_CELLS).astype(int))
+    expected = expected_steps(model, experiment.values(sampled), experiment.settings())
+    work = np.interp(np.arange(experiment.count), sampled, expected["path_steps"])
     steps = max(expected["steps"].max(), expected["probe_steps"].max())
     if steps > limits.STEPS or work.sum() > limits.PATH_STEPS:
         raise InputError(
@@ -47,7 +47,7 @@ def cell_seconds(unit: Unit) -> Array:
             "horizon, use fewer paths or cells, or check the size of the rates and the noise."
         )
     nanoseconds = 1.0 + 0.5 * len(model.flows) + 1.5 * sum(len(flow.noise) for flow in model.flows)
-    return 1e-9 * nanoseconds * work + 5e-4 + 0.02 * bool(unit.orders)
+    return 1e-9 * nanoseconds * work + 5e-4 + 0.02 * bool(experiment.orders)
 
 
 def divide(seconds: Array, size: int | None) -> list[tuple[int, int]]:
@@ -61,12 +61,12 @@ def divide(seconds: Array, size: int | None) -> list[tuple[int, int]]:
     return list(pairwise([*edges[edges < len(seconds)].tolist(), len(seconds)]))
 
 
-def simulation_job(unit: Unit, task: str, seconds: float, cells: int) -> Job:
+def simulation_job(experiment: Experiment, task: str, seconds: float, cells: int) -> Job:
     """Threads are for a job that is long although it has few cells."""
-    size, paths = len(unit.model.compartments), unit.study.paths
+    size, paths = len(experiment.model.compartments), experiment.study.paths
     threads = min(math.ceil(paths / SPAN), math.ceil(2 * seconds / cells / _CHUNK_SECONDS), 64)
-    kept = 0 if unit.axes else 40e-6 * (size + 2) * paths
-    megabytes = _BASE_MEGABYTES + 100 * (threads - 1) + kept + cells * _cell_megabytes(unit)
+    kept = 0 if experiment.axes else 40e-6 * (size + 2) * paths
+    megabytes = _BASE_MEGABYTES + 100 * (threads - 1) + kept + cells * _cell_megabytes(experiment)
     return Job(task, START_SECONDS + seconds, megabytes, threads)
 
 
@@ -78,15 +78,15 @@ class ControlLoad:
     megabytes: float
 
 
-def control_load(unit: Unit) -> ControlLoad:
+def control_load(experiment: Experiment) -> ControlLoad:
     """From the size of the model, and the meshes that a sample of cells will need.
 
     The constants are fitted to the measurements that `benchmarks/control.py` repeats.
     """
-    model, section = unit.model, unit.study.control
+    model, section = experiment.model, experiment.study.control
     assert section
-    sampled = np.unique(np.linspace(0, unit.count - 1, _SAMPLED_CONTROL_CELLS).astype(int))
-    values = unit.values(sampled)
+    sampled = np.unique(np.linspace(0, experiment.count - 1, _SAMPLED_CONTROL_CELLS).astype(int))
+    values = experiment.values(sampled)
     cells = [take(values, np.array([cell])) for cell in range(len(sampled))]
     forcing = np.array([len(forcing_mesh(model, cell, section.horizon)) - 1 for cell in cells])
     rate = by_case(
@@ -110,7 +110,7 @@ def control_load(unit: Unit) -> ControlLoad:
         path_steps = 3 * (section.paths + 768) * np.maximum(200, 8 * length + 4 * forcing)
         seconds = seconds + 0.5 + grids + 1e-8 * path_steps
         setup, megabytes = setup + 5, megabytes + 400
-    return ControlLoad(np.interp(np.arange(unit.count), sampled, seconds), setup, megabytes)
+    return ControlLoad(np.interp(np.arange(experiment.count), sampled, seconds), setup, megabytes)
 
 
 def control_job(task: str, load: ControlLoad, cells: slice) -> Job:
@@ -118,12 +118,16 @@ def control_job(task: str, load: ControlLoad, cells: slice) -> Job:
     return Job(task, float(seconds), float(load.megabytes))
 
 
-def whole_job(unit: Unit, task: str, seconds_a_cell: float) -> Job:
-    """A job that holds all of a unit's results."""
-    kept = 0 if unit.axes else 60e-6 * (len(unit.model.compartments) + 2) * unit.study.paths
-    megabytes = _BASE_MEGABYTES + kept + unit.count * _cell_megabytes(unit)
-    return Job(task, START_SECONDS + seconds_a_cell * unit.count, megabytes)
+def whole_job(experiment: Experiment, task: str, seconds_a_cell: float) -> Job:
+    """A job that holds all of an experiment's results."""
+    kept = (
+        0
+        if experiment.axes
+        else 60e-6 * (len(experiment.model.compartments) + 2) * experiment.study.paths
+    )
+    megabytes = _BASE_MEGABYTES + kept + experiment.count * _cell_megabytes(experiment)
+    return Job(task, START_SECONDS + seconds_a_cell * experiment.count, megabytes)
 
 
-def _cell_megabytes(unit: Unit) -> float:
-    return 1e-6 * (1000 + 40 * len(unit.model.compartments) ** 2)
+def _cell_megabytes(experiment: Experiment) -> float:
+    return 1e-6 * (1000 + 40 * len(experiment.model.compartments) ** 2)

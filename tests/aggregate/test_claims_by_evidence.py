@@ -5,7 +5,7 @@ import pytest
 from support import ROOT, SIS, STUDY, results, write_study
 
 from epiphase import simulate_model
-from epiphase.study import dataset
+from epiphase.aggregate import dataset
 
 CASES = ROOT / "tests" / "cases" / "verdicts"
 BOTH = """\

@@ -10,9 +10,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epiphase.plots import maps
-from epiphase.plots.axes import Layout, legend, note, panels
-from epiphase.plots.style import BLUE, COLOURS, DASHES, GREEN, VERMILION, Style, plain
+from epiphase.report import maps
+from epiphase.report.axes import Layout, legend, note, panels
+from epiphase.report.style import BLUE, COLOURS, DASHES, GREEN, VERMILION, Style, plain
 
 _POLICY_TIMES = (0, 5, 8)  # of eleven
 _GAIN = "gain_feedback_over_open_loop"

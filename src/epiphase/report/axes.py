@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from epiphase.plots.style import Style
+from epiphase.report.style import Style
 
 MOST_PANELS = 24
 

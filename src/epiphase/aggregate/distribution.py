@@ -7,8 +7,8 @@ import numpy as np
 from epiphase.measure.statistics import Sample, wilson
 from epiphase.model.core import Array, Columns, Model
 from epiphase.model.structure import susceptible_of
-from epiphase.study.store import Arrays
-from epiphase.study.unit import WILSON
+from epiphase.study.chunks import Arrays
+from epiphase.study.experiment import WILSON
 
 _BINS = 40
 _POINT = 1e-6  # a spread below this share of the population is a point mass

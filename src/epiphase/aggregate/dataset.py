@@ -1,4 +1,4 @@
-"""Measured columns, theory and claims, joined into a unit's dataset and its table of cells."""
+"""Measured columns, theory and claims, joined into a dataset and a table of cells."""
 
 import json
 from collections.abc import Mapping
@@ -9,15 +9,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from epiphase.aggregate.agreement import compare_rates
+from epiphase.aggregate.claims import claim_columns
+from epiphase.aggregate.distribution import describe
+from epiphase.aggregate.outcomes import classify
 from epiphase.measure.statistics import z_score
 from epiphase.model.core import NOISE, Columns, Values, count_cells, take
-from epiphase.study.agreement import compare_rates
-from epiphase.study.claims import claim_columns
+from epiphase.study.chunks import Arrays, joined
 from epiphase.study.columns import is_reserved, text_column_name
-from epiphase.study.distribution import describe
-from epiphase.study.outcomes import classify
-from epiphase.study.store import Arrays, joined
-from epiphase.study.unit import TABLE_AXIS, Unit
+from epiphase.study.experiment import TABLE_AXIS, Experiment
 from epiphase.theory.claims import moment_orders
 from epiphase.theory.effort import least_effort
 from epiphase.theory.growth import derive
@@ -30,54 +30,60 @@ _FIRST = (
 )
 
 
-def complete(unit: Unit, values: Values, measured: Columns) -> Columns:
+def complete(experiment: Experiment, values: Values, measured: Columns) -> Columns:
     """All the columns of these cells. Theory comes in only here, after every measurement."""
-    orders, parts = sorted({*unit.orders, *moment_orders(unit.model)}), []
+    orders, parts = sorted({*experiment.orders, *moment_orders(experiment.model)}), []
     for first in range(0, count_cells(values), _BATCH):
         cells = slice(first, first + _BATCH)
         some, seen = take(values, cells), take(measured, cells)
-        new = classify(seen, unit.study.confidence, bool(unit.model.infected))
-        new |= derive(unit.model, some, orders)
-        new |= compare_rates(seen | new, unit.study.confidence)
-        new |= claim_columns(unit, some, seen | new)
-        parts.append(new | (least_effort(unit.model, some) if unit.study.control else {}))
+        new = classify(seen, experiment.study.confidence, bool(experiment.model.infected))
+        new |= derive(experiment.model, some, orders)
+        new |= compare_rates(seen | new, experiment.study.confidence)
+        new |= claim_columns(experiment, some, seen | new)
+        parts.append(
+            new | (least_effort(experiment.model, some) if experiment.study.control else {})
+        )
     columns = measured | joined(parts)
     names = [*_FIRST.split(), *(name for name in columns if not name.startswith("_"))]
     return {name: columns[name] for name in names}
 
 
-def to_dataset(unit: Unit, columns: Columns, arrays: Arrays) -> xr.Dataset:
-    model, shape = unit.model, unit.shape
+def to_dataset(experiment: Experiment, columns: Columns, arrays: Arrays) -> xr.Dataset:
+    model, shape = experiment.model, experiment.shape
     variables: dict[str, Any] = {
         name: (tuple(shape), column.reshape(tuple(shape.values())))
         for name, column in columns.items()
     }
     coordinates: dict[str, Any] = {
-        name: (name, axis, {"scale": "log" if unit.is_log(name) else "linear"})
-        for name, axis in unit.axes.items()
+        name: (name, axis, {"scale": "log" if experiment.is_log(name) else "linear"})
+        for name, axis in experiment.axes.items()
     }
     if TABLE_AXIS in shape:
-        given = [name for name in _input_names(unit) if name in unit.changes]
-        coordinates |= {_column_name(name): (TABLE_AXIS, unit.changes[name]) for name in given}
+        given = [name for name in _input_names(experiment) if name in experiment.changes]
+        coordinates |= {
+            _column_name(name): (TABLE_AXIS, experiment.changes[name]) for name in given
+        }
     if arrays:
         variables |= arrays | (describe(model, arrays, columns) if "final" in arrays else {})
         coordinates["compartment"] = list(model.compartments)
     if "control" in arrays and model.control:
         coordinates["lever"] = list(model.control.levers)
-    for header, texts in unit.texts.items():
-        taken = {*variables, *coordinates, *map(_column_name, _input_names(unit))}
+    for header, texts in experiment.texts.items():
+        taken = {*variables, *coordinates, *map(_column_name, _input_names(experiment))}
         column = (TABLE_AXIS, np.array(texts, object), {_HEADER: header})
         coordinates[text_column_name(header, taken)] = column
     claims = {name: claim.predicts for name, claim in model.claims.items()}
-    extra = {"claims": json.dumps(claims), "z_score": z_score(unit.study.confidence)}
-    return xr.Dataset(variables, coordinates, unit.attributes() | extra).transpose(*unit.axes, ...)
+    extra = {"claims": json.dumps(claims), "z_score": z_score(experiment.study.confidence)}
+    return xr.Dataset(variables, coordinates, experiment.attributes() | extra).transpose(
+        *experiment.axes, ...
+    )
 
 
 def to_frame(
-    unit: Unit, axes: Mapping[str, NDArray[Any]], values: Values, columns: Columns
+    experiment: Experiment, axes: Mapping[str, NDArray[Any]], values: Values, columns: Columns
 ) -> pd.DataFrame:
     """A row for each cell: its axes, every parameter, and the columns."""
-    parameters = {_column_name(name): values[name] for name in _input_names(unit)}
+    parameters = {_column_name(name): values[name] for name in _input_names(experiment)}
     return pd.DataFrame({**axes, **parameters, **axes, **columns}, copy=False)
 
 
@@ -86,9 +92,12 @@ def text_columns(dataset: xr.Dataset) -> Columns:
     return {str(name): x.values for name, x in dataset.coords.items() if _HEADER in x.attrs}
 
 
-def _input_names(unit: Unit) -> list[str]:
+def _input_names(experiment: Experiment) -> list[str]:
     """The parameters and the noise multiplier. A parameter named `noise` takes its place."""
-    return [*unit.model.parameters, *([] if "noise" in unit.model.parameters else [NOISE.name])]
+    return [
+        *experiment.model.parameters,
+        *([] if "noise" in experiment.model.parameters else [NOISE.name]),
+    ]
 
 
 def _column_name(parameter: str) -> str:

@@ -21,8 +21,8 @@ from epiphase.measure.policies import Estimate, Trial, try_policies
 from epiphase.measure.settings import Settings
 from epiphase.model.core import Model, Values
 from epiphase.model.policy import Policy
+from epiphase.study.chunks import Arrays
 from epiphase.study.schema import ControlSection
-from epiphase.study.store import Arrays
 
 _POLICIES = ("none", "open_loop", "feedback")
 _SCHEDULE_COLUMNS = {"none": "cost_uncontrolled", "open_loop": "cost_open_loop"}

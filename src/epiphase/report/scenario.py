@@ -11,8 +11,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epiphase.plots.axes import legend, note, panels
-from epiphase.plots.style import BLUE, VERMILION, Style, plain
+from epiphase.report.axes import legend, note, panels
+from epiphase.report.style import BLUE, VERMILION, Style, plain
 
 _ROW = 4  # compartments
 

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import ListedColormap
 
-from epiphase.plots.axes import Layout, edges
-from epiphase.plots.style import ORANGE, VERMILION, Style
+from epiphase.report.axes import Layout, edges
+from epiphase.report.style import ORANGE, VERMILION, Style
 
 HALO: list[Any] = [patheffects.withStroke(linewidth=2.2, foreground="white")]
 PROBABILITY = "simulated extinction probability"

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from epiphase.files.results import open_dataset
-from epiphase.plots import claims, control, phase, scenario
-from epiphase.plots.style import Style
+from epiphase.report import claims, control, phase, scenario
+from epiphase.report.style import Style
 
 _FIGURES = {
     "phase": scenario.fate_figure,

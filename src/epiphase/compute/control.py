@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from epiphase.compute.control_noise import solve_under_noise
 from epiphase.control.collocation import collocate
 from epiphase.control.interrupts import interruptible
 from epiphase.control.problem import Problem
@@ -14,39 +15,43 @@ from epiphase.measure.batches import Progress
 from epiphase.measure.settings import Settings
 from epiphase.model.core import Array, Columns, Model, Values, distinct, take
 from epiphase.model.structure import cases
-from epiphase.study.control_noise import solve_under_noise
+from epiphase.study.chunks import Arrays, packed
+from epiphase.study.experiment import Experiment
 from epiphase.study.schema import ControlSection
-from epiphase.study.store import Arrays, packed
-from epiphase.study.unit import Unit
 
 _TIMES = 1201
 
 
 @interruptible()
-def control_cells(unit: Unit, cells: slice, threads: int, progress: Progress) -> Columns:
+def control_cells(
+    experiment: Experiment, cells: slice, threads: int, progress: Progress
+) -> Columns:
     """The control columns; for a scenario, its arrays too."""
-    section, values = unit.study.control, unit.values(cells)
+    section, values = experiment.study.control, experiment.values(cells)
     assert section
-    study = unit.study
+    study = experiment.study
     settings = Settings(
         section.paths, section.horizon, None, study.seed, study.extinction_level, threads
     )
-    alike = distinct(values, [*unit.model.parameters, *unit.model.compartments])[1]
+    alike = distinct(values, [*experiment.model.parameters, *experiment.model.compartments])[1]
     rows: dict[int, dict[str, Any]] = {}
-    for model, members in cases(unit.model, values):
+    for model, members in cases(experiment.model, values):
         solved: dict[int, _NoiseFree] = {}  # it is the same along a noise axis
         for cell in members:
             one = take(values, slice(cell, cell + 1))
             if alike[cell] not in solved:
                 solved[alike[cell]] = _NoiseFree(model, one, section)
             noise_free = solved[alike[cell]]
-            rows[cell], arrays = dict(noise_free.columns), {} if unit.axes else noise_free.arrays()
+            rows[cell], arrays = (
+                dict(noise_free.columns),
+                {} if experiment.axes else noise_free.arrays(),
+            )
             if section.stochastic:
                 columns, policy = solve_under_noise(
                     model, one, noise_free.schedules(), section, settings
                 )
                 rows[cell] |= columns | {"cost_deterministic": noise_free.columns["cost"]}
-                arrays |= {} if unit.axes else policy
+                arrays |= {} if experiment.axes else policy
             progress(len(rows) / len(alike))
     columns = {name: np.array([rows[cell][name] for cell in sorted(rows)]) for name in rows[0]}
     return columns | packed(arrays)

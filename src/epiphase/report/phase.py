@@ -9,9 +9,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from epiphase.plots import maps
-from epiphase.plots.axes import Layout, legend, note, panels
-from epiphase.plots.style import BLUE, COLOURS, DASHES, VERMILION, Style
+from epiphase.report import maps
+from epiphase.report.axes import Layout, legend, note, panels
+from epiphase.report.style import BLUE, COLOURS, DASHES, VERMILION, Style
 
 
 def phase_figure(dataset: xr.Dataset, boundary: pd.DataFrame, style: Style) -> Figure:

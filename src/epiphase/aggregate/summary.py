@@ -38,15 +38,15 @@ def claim_shares(columns: Mapping[str, NDArray[Any]], claims: Mapping[str, str])
     return pd.DataFrame(rows, columns=_SHARES)
 
 
-def summarise(provenance: dict[str, Any], units: list[list[str]], folder: Path) -> None:
-    """Each table of all the units, one under the other, and what the run was made with."""
+def summarise(provenance: dict[str, Any], experiments: list[list[str]], folder: Path) -> None:
+    """Each table of all the experiments, one under the other, and what the run was made with."""
     for table in TABLES:
         parts = {
             (study, model): read_written_table(
                 folder.parent / study / model / f"{table}.csv",
                 text_columns=["claim", "quantity", "printed", "note"],
             )
-            for study, model in units
+            for study, model in experiments
         }
         filled = {key: part for key, part in parts.items() if len(part)} or parts
         frame = pd.concat(filled, names=["study", "model"]).reset_index(["study", "model"])

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from epiphase.plots import maps
-from epiphase.plots.axes import Layout, edges, legend, panels
-from epiphase.plots.phase import crossings, share_curve
-from epiphase.plots.style import GREEN, VERMILION, Style
+from epiphase.report import maps
+from epiphase.report.axes import Layout, edges, legend, panels
+from epiphase.report.phase import crossings, share_curve
+from epiphase.report.style import GREEN, VERMILION, Style
 
 _CROSS: dict[str, Any] = {
     "marker": "X",

@@ -21,7 +21,7 @@ WILSON = 0.95
 
 
 @dataclass(frozen=True)
-class Unit:
+class Experiment:
     """Cells run over the axes in sorted order, so reordering a grid's keys simulates nothing."""
 
     name: str
@@ -95,7 +95,7 @@ class Unit:
         }
 
     @classmethod
-    def from_task(cls, task: dict[str, Any], folder: Path) -> "Unit":
+    def from_task(cls, task: dict[str, Any], folder: Path) -> "Experiment":
         return cls(
             name=task["name"],
             study=StudySection.model_validate(task["study"]),

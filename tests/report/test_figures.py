@@ -2,7 +2,7 @@ import pytest
 from matplotlib.image import imread
 from support import EXAMPLES, SIS, STUDY, write_study
 
-from epiphase.plots.style import Style
+from epiphase.report.style import Style
 
 GRIDS = {
     "one cell": "{R0: [2]}",

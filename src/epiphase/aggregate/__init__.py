@@ -1,0 +1,1 @@
+"""From chunks to results: outcomes, claims, datasets and tables. Here simulation meets theory."""

@@ -1,0 +1,1 @@
+"""From a study's cells to jobs: their costs, resources and hashes."""
