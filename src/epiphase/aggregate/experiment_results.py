@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from epiphase.aggregate.agreement import agreement
-from epiphase.aggregate.boundary import find_boundary
 from epiphase.aggregate.dataset import complete, text_columns, to_dataset, to_frame
+from epiphase.aggregate.phase_boundary import find_boundary
 from epiphase.aggregate.printed import printed_rows
 from epiphase.aggregate.summary import claim_shares
 from epiphase.files.results import write_dataset, write_parquet, write_tables
