@@ -135,14 +135,14 @@ def test_wilson_interval():
     )
 
 
-def test_clouds_add_up():
+def test_state_moments_add_up():
     states = np.random.default_rng(0).gamma(2, size=(1, 2, 300))
     joined, whole = (
         StateMoments.of(states[..., :100]) + StateMoments.of(states[..., 100:]),
         StateMoments.of(states),
     )
     assert joined.covariance == pytest.approx(whole.covariance)
-    assert (joined.reach >= whole.reach).all()
+    assert (joined.fourth_norm >= whole.fourth_norm).all()
 
 
 @pytest.mark.parametrize("host_noise", [0, 0.1])

@@ -1,5 +1,9 @@
+import numpy as np
 import pytest
+from matplotlib.collections import QuadMesh
+from matplotlib.figure import Figure
 from matplotlib.image import imread
+from matplotlib.patches import StepPatch
 from support import EXAMPLES, SIS, STUDY, write_study
 
 from epiphase.report.style import Style
@@ -12,45 +16,79 @@ GRIDS = {
 }
 
 
-def drawn(path):
-    return imread(path)[..., :3].std() > 0.05
+def has_data(ax):
+    """Finite numbers in data coordinates. Guide lines and the key's stand-ins do not count."""
+    lines = [line.get_xydata() for line in ax.lines if line.get_transform() is ax.transData]
+    meshes = [item.get_array() for item in ax.collections if isinstance(item, QuadMesh)]
+    steps = [item.get_data().values for item in ax.patches if isinstance(item, StepPatch)]
+    points = [np.isfinite(xy).all(axis=1) for xy in lines]
+    return any(x.any() for x in points) or any(
+        np.ma.masked_invalid(x).count() for x in meshes + steps
+    )
+
+
+@pytest.fixture
+def panels(monkeypatch):
+    """For each saved figure, what each panel shows: `data`, a `note` instead, or `nothing`."""
+    shown, save = {}, Style.save
+
+    def recording(style, figure, stem):
+        save(style, figure, stem)
+        assert imread(f"{stem}.png")[..., :3].std() > 0.05
+        shown["/".join(stem.parts[2:])] = [
+            "data" if has_data(ax) else "note" if ax.texts else "nothing"
+            for ax in figure.axes
+            if ax.get_label() != "<colorbar>"
+        ]
+
+    monkeypatch.setattr(Style, "save", recording)
+    return shown
+
+
+def test_a_panel_with_only_guide_lines_and_gaps_has_no_data():
+    ax = Figure().add_subplot()
+    ax.axhline(0)
+    ax.plot([0, 1], [np.nan, np.nan])
+    ax.pcolormesh(np.full((2, 2), np.nan))
+    assert not has_data(ax)
+    ax.plot([0], [1])
+    assert has_data(ax)
 
 
 @pytest.mark.parametrize("grid", GRIDS)
-def test_every_shape_of_grid_is_drawn(grid, in_process, tmp_path):
+def test_every_shape_of_grid_is_drawn(grid, in_process, tmp_path, panels):
     write_study(tmp_path)
     study = (
         f"models: [sis.yaml, {EXAMPLES}/demographic.yaml], grid: {GRIDS[grid]}, paths: "
         "20, horizon: 5"
     )
-    folder = (
-        in_process(
-            f"{{studies: {{map: {{{study}}}}}, figures: {{formats: png, dpi: 60}}}}", plots=True
-        )
-        / "results/map"
-    )
-    assert all(
-        drawn(folder / f"{name}.png")
-        for name in ("sis/phase", "sis/claims", "demographic/phase", "comparison")
-    )
+    in_process(f"{{studies: {{map: {{{study}}}}}, figures: {{formats: png, dpi: 60}}}}", plots=True)
+    assert set(panels) == {"sis/phase", "sis/claims", "demographic/phase", "comparison"}
+    assert set(panels["sis/phase"]) == set(panels["sis/claims"]) == {"data"}
+    for figure in ("demographic/phase", "comparison"):  # that model has no growth rate to draw
+        assert panels[figure][0] == "data" and "nothing" not in panels[figure]
 
 
-@pytest.mark.parametrize(
-    "extra", ["control: {horizon: 2, stochastic: true, paths: 50}", "parameters: {z: 30}"]
-)
-def test_a_scenario_is_drawn_even_if_it_fails(extra, in_process, tmp_path):
-    write_study(
-        tmp_path,
-        model=SIS.replace("control:", "  - {to: I, rate: z*I^2}\ncontrol:").replace(
-            "c: 1}", "c: 1, z: 0}"
-        ),
-    )
-    study = (
-        f"{{studies: {{one: {{models: sis.yaml, paths: 50, horizon: 5, {extra}}}}}, "
-        f"figures: {{formats: png, dpi: 60}}}}"
-    )
-    figures = list((in_process(study, plots=True) / "results/one/sis").glob("*.png"))
-    assert len(figures) == (5 if "control" in extra else 3) and all(map(drawn, figures))
+def draw_scenario(in_process, folder, extra):
+    explosive = SIS.replace("control:", "  - {to: I, rate: z*I^2}\ncontrol:")
+    write_study(folder, model=explosive.replace("c: 1}", "c: 1, z: 0}"))
+    study = f"{{one: {{models: sis.yaml, paths: 50, horizon: 5, {extra}}}}}"
+    in_process(f"{{studies: {study}, figures: {{formats: png, dpi: 60}}}}", plots=True)
+
+
+def test_every_panel_of_a_scenario_has_data(in_process, tmp_path, panels):
+    draw_scenario(in_process, tmp_path, "control: {horizon: 2, stochastic: true, paths: 50}")
+    names = ("phase", "trajectories", "densities", "control", "policy")
+    assert {name: set(kinds) for name, kinds in panels.items()} == {
+        f"sis/{n}": {"data"} for n in names
+    }
+
+
+def test_a_scenario_is_drawn_even_if_it_fails(in_process, tmp_path, panels):
+    draw_scenario(in_process, tmp_path, "parameters: {z: 30}")
+    assert set(panels) == {"sis/phase", "sis/trajectories", "sis/densities"}
+    assert set(panels["sis/densities"]) == {"note"}
+    assert set(panels["sis/trajectories"]) == {"data"}  # up to the failure
 
 
 def test_size_format_and_labels_are_the_users(in_process, tmp_path):

@@ -112,14 +112,21 @@ def _quadratic(
     columns: Mapping[str, NDArray[Any]],
     quarter: int,
 ) -> tuple[Array, Array, Array]:
-    """Its mean, a bound on its deviation, and its change when the state errs by its own size."""
-    mean, covariance, reach = (columns[n][:, quarter] for n in ("_mean", "_covariance", "_reach"))
+    """Its mean, a bound on its deviation, and its change when the state errs by its own size.
+
+    With d = x - E[x], a quadratic is q(x) = q(E[x]) + ∇q . d + d' H d/2. So its mean is
+    q(E[x]) + tr(H Cov)/2. The linear part has the variance ∇q' Cov ∇q, and by the Cauchy-Schwarz
+    inequality the fourth moments bound the deviation of the rest.
+    """
+    mean, covariance, fourth_norm = (
+        columns[n][:, quarter] for n in ("_mean", "_covariance", "_fourth_norm")
+    )
     here, count = at_state(model, inputs, mean.T), len(model.state)
     gradient = evaluate([quantity.diff(x) for x in model.state], here).T
     second = evaluate([quantity.diff(x, y) for x in model.state for y in model.state], here)
     half = second.T.reshape(-1, count, count) / 2
     value = evaluate([quantity], here)[0] + np.einsum("cij,cij->c", half, covariance)
     spread = np.sqrt(np.abs(np.einsum("ci,cij,cj->c", gradient, covariance, gradient)))
-    spread += np.einsum("ci,cij,cj->c", reach, np.abs(half), reach)
+    spread += np.einsum("ci,cij,cj->c", fourth_norm, np.abs(half), fourth_norm)
     floor = 1e-6 * np.einsum("ci,cij,cj->c", np.abs(mean), np.abs(half), np.abs(mean))
     return value, spread, np.abs(gradient * mean).sum(axis=1) + floor

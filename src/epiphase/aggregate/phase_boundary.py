@@ -1,4 +1,9 @@
-"""Where the measured growth rate changes sign."""
+"""Where the measured growth rate changes sign.
+
+Along each line of the grid, the boundary lies between a cell whose rate is surely positive and the
+next one whose rate is surely negative, or the other way round. It is placed by linear
+interpolation.
+"""
 
 from collections.abc import Mapping
 
@@ -14,9 +19,8 @@ def find_boundary(
 ) -> pd.DataFrame:
     """A row for each crossing of a grid line. `rate` has one dimension for each axis, in order.
 
-    The uncertainty is in the axis `along`. `boundary_low` and `boundary_high` are the nearest
-    decided cells, which surely enclose it. `boundary_se` joins the rates' standard errors and the
-    error of interpolating linearly.
+    The line runs in the direction `along`, and so does the uncertainty. `boundary_low` and
+    `boundary_high` are the nearest cells with a sure sign, which surely enclose the crossing.
     """
     orders = [np.argsort(axis) for axis in axes.values()]
     rate, se = rate[np.ix_(*orders)], se[np.ix_(*orders)]
@@ -24,12 +28,13 @@ def find_boundary(
     sign, rows = sure_sign(rate, se, confidence), []
     for index, (name, x) in enumerate(ordered.items()):
         signs, rates, errors = (np.moveaxis(part, index, -1) for part in (sign, rate, se))
-        # Undecided cells are passed over. A missing one is not.
-        last = np.maximum.accumulate(np.where(signs != 0, np.arange(len(x)), 0), axis=-1)
-        turns = np.take_along_axis(signs, last, -1)[..., :-1] * signs[..., 1:] == -1
+        # For each cell, the last one up to it whose sign is not 0. So a crossing may span cells
+        # whose sign is in doubt, but not one that has no rate, whose sign is NaN.
+        last_signed = np.maximum.accumulate(np.where(signs != 0, np.arange(len(x)), 0), axis=-1)
+        flips = np.take_along_axis(signs, last_signed, -1)[..., :-1] * signs[..., 1:] == -1
         others = [other for other in ordered if other != name]
-        for *line, before in np.argwhere(turns):
-            low, high = last[(*line, before)], before + 1
+        for *line, before in np.argwhere(flips):
+            low, high = last_signed[(*line, before)], before + 1
             place, error = _crossing(x, rates[tuple(line)], errors[tuple(line)], low, high)
             point = {other: ordered[other][at] for other, at in zip(others, line, strict=True)}
             spread = {"boundary_se": error, "boundary_low": x[low], "boundary_high": x[high]}
@@ -40,17 +45,23 @@ def find_boundary(
 
 
 def _crossing(x: Array, rate: Array, se: Array, low: int, high: int) -> tuple[float, float]:
+    """The zero of the rate between the cells `low` and `high`, and its standard error.
+
+    A chord from x[i] to x[i + 1] misses a smooth function by c (x - x[i]) (x[i + 1] - x),
+    where c is its second divided difference. An error e in the rate moves the zero by e/slope.
+    """
     i = low + int(np.argmax(rate[low + 1 : high + 1] * rate[low] <= 0))
     width, slope = x[i + 1] - x[i], (rate[i + 1] - rate[i]) / (x[i + 1] - x[i])
     place = x[i] - rate[i] / slope
-    bends = [
+    second_differences = [
         abs(((rate[k] - rate[i]) / (x[k] - x[i]) - slope) / (x[k] - x[i + 1]))
         for k in (i - 1, i + 2)
         if 0 <= k < len(x) and np.isfinite(rate[k])
     ]
-    bent = (
-        max(bends) * (place - x[i]) * (x[i + 1] - place) / abs(slope) if bends else width / 12**0.5
-    )
+    if second_differences:
+        interpolation = max(second_differences) * (place - x[i]) * (x[i + 1] - place) / abs(slope)
+    else:  # with two cells only, the zero may lie anywhere between them
+        interpolation = width / 12**0.5
     # Cells share their noise, so their errors do not average out.
-    error = np.hypot(max(se[i], se[i + 1]) / abs(slope), bent)
+    error = np.hypot(max(se[i], se[i + 1]) / abs(slope), interpolation)
     return place, min(error, x[high] - x[low])

@@ -42,15 +42,15 @@ class Sample:
 
 @dataclass(frozen=True)
 class StateMoments:
-    """Where the states lie: enough for the mean of any quadratic, and a bound on its error."""
+    """The moments of the states that give the mean of any quadratic, and a bound on its error."""
 
     count: int
     mean: Array
     """[..., compartment]"""
     covariance: Array
     """[..., compartment, compartment]"""
-    reach: Array
-    """The fourth root of the fourth central moment, or a little more."""
+    fourth_norm: Array
+    """E[(x - mean)^4]^(1/4). For joined samples it is an upper bound, by Minkowski's inequality."""
 
     @classmethod
     @np.errstate(all="ignore")
@@ -66,7 +66,9 @@ class StateMoments:
         count, gap = self.count + other.count, other.mean - self.mean
         a, b = self.count / count, other.count / count
         between = a * b * gap[..., :, None] * gap[..., None, :]
-        fourth = a * (self.reach + b * abs(gap)) ** 4 + b * (other.reach + a * abs(gap)) ** 4
+        fourth = (
+            a * (self.fourth_norm + b * abs(gap)) ** 4 + b * (other.fourth_norm + a * abs(gap)) ** 4
+        )
         covariance = a * self.covariance + b * other.covariance + between
         return StateMoments(count, self.mean + b * gap, covariance, fourth**0.25)
 
@@ -101,6 +103,7 @@ def sure_trend(series: Array, among: Array | None = None) -> Array:
 
 
 def wilson(share: Array, count: float | Array, confidence: float) -> tuple[Array, Array]:
+    """Wilson's interval for a probability. Unlike share ± z se, it does not collapse at 0 and 1."""
     z2 = z_score(confidence) ** 2 / count
     half = np.sqrt(z2 * share * (1 - share) + z2**2 / 4)
     low, high = (share + z2 / 2 - half) / (1 + z2), (share + z2 / 2 + half) / (1 + z2)

@@ -83,7 +83,7 @@ class Tally:
         numbers |= {
             "_mean": state_moments.mean,
             "_covariance": state_moments.covariance,
-            "_reach": state_moments.reach,
+            "_fourth_norm": state_moments.fourth_norm,
         }
         failure = np.array(self.failures)
         columns = {name: column.copy() for name, column in numbers.items()}

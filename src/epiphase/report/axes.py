@@ -70,8 +70,8 @@ class Layout:
                 axis.set_major_locator(MaxNLocator(integer=True))
 
 
-def edges(axis: xr.DataArray) -> np.ndarray:
-    """Of the cells around these values."""
+def cell_borders(axis: xr.DataArray) -> np.ndarray:
+    """Half way between the values of an axis, and as far again past its ends."""
     log = axis.attrs.get("scale") == "log"
     x = np.log(axis.values) if log else axis.values
     ends = np.concatenate(

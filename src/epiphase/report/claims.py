@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from epiphase.report import maps
-from epiphase.report.axes import Layout, edges, legend, panels
+from epiphase.report.axes import Layout, cell_borders, legend, panels
 from epiphase.report.phase import crossings, share_curve
 from epiphase.report.style import GREEN, VERMILION, Style
 
@@ -58,7 +58,7 @@ def claims_figure(dataset: xr.Dataset, style: Style) -> Figure:
 def _region(ax: Axes, layout: Layout, part: xr.Dataset, holds: np.ndarray) -> None:
     """Hatched, and outlined along the edges of its cells."""
     if holds.any():
-        x, y = (edges(part[name]) for name in layout.shown)
+        x, y = (cell_borders(part[name]) for name in layout.shown)
         x, y = (
             np.repeat(e, 2) + 1e-3 * np.diff(e).min() * np.tile([-1, 1], len(e)) for e in (x, y)
         )
@@ -72,7 +72,7 @@ def _band(ax: Axes, layout: Layout, part: xr.Dataset, name: str, style: Style) -
     share_curve(ax, layout, part, "simulated")
     axis, wrong = part[layout.shown[0]], part[f"contradicted_{name}"].values
     ends = (
-        edges(axis)
+        cell_borders(axis)
         if len(axis) > 1
         else axis.values + [-0.5, 0.5] * np.maximum(abs(axis.values), 1)
     )

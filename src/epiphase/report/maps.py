@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import ListedColormap
 
-from epiphase.report.axes import Layout, edges
+from epiphase.report.axes import Layout, cell_borders
 from epiphase.report.style import ORANGE, VERMILION, Style
 
 HALO: list[Any] = [patheffects.withStroke(linewidth=2.2, foreground="white")]
@@ -55,7 +55,7 @@ def shade(
     ax: Axes, layout: Layout, part: xr.Dataset, values: np.ndarray, style: Style, **options: Any
 ) -> QuadMesh:
     layout.scale(ax, style)
-    x, y = (edges(part[name]) for name in layout.shown)
+    x, y = (cell_borders(part[name]) for name in layout.shown)
     ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
     # Without a hairline of their own colour, PDF viewers show seams between cells.
     crisp = {"rasterized": True} if values.size > 5000 else {"edgecolors": "face", "linewidth": 0.1}

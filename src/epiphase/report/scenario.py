@@ -91,7 +91,7 @@ def fate_figure(dataset: xr.Dataset, style: Style) -> Figure:
     _moments(moments, dataset)
     measured, se = dataset["growth_rate"].item(), dataset["growth_rate_se"].item()
     parts = [
-        dataset["outcome"].item(),
+        f"{dataset['outcome'].item()} ({dataset['outcome_reason'].item().replace('_', ' ')})",
         rf"measured $\lambda$ = {measured:.5g} ± {se:.1g}" if se > 0 else r"no measured $\lambda$",
     ]
     parts.append(

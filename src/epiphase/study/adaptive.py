@@ -1,7 +1,9 @@
 """Spending cells and paths only near the boundary, guided by the measured growth rate alone.
 
-Cells lie on a lattice 2^levels times finer than the grid. In each round, a box whose corners do
-not all surely share one sign is split in half along every axis.
+Cells lie on a lattice that is 2^levels times finer than the grid. Each round looks at the boxes
+between the cells so far. If the rate is surely positive at every corner of a box, or surely
+negative at every corner, the boundary is taken not to pass through it. Any other box is halved
+along every axis, and the new corners are the round's cells.
 """
 
 import itertools
@@ -60,7 +62,10 @@ def next_cells(
     ]
     sides = itertools.product([slice(None, -1), slice(1, None)], repeat=rate.ndim)
     total = sum(sign[corner] for corner in sides)
-    boxes = np.argwhere(np.abs(total) < 2**rate.ndim)  # false where a corner is NaN
+    # The signs of a box's corners add up to ±2^axes only if they are all sure and alike. A box with
+    # a corner that was never run, or has no rate, has the total NaN and is left alone.
+    boxes = np.argwhere(np.abs(total) < 2**rate.ndim)
+    # A halved box has three points along each axis. Those with a middle coordinate are new.
     offsets = np.array(list(itertools.product(range(3), repeat=rate.ndim)))
     places = (2 * boxes[:, None] + offsets[(offsets == 1).any(axis=1)]).reshape(-1, rate.ndim)
     return half * np.unique(places, axis=0)
