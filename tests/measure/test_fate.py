@@ -74,6 +74,13 @@ def test_a_level_that_holds_is_not_extinct():
     assert long["mean_infected"] == pytest.approx(0.1329, abs=2e-4)
 
 
+def test_nor_is_one_that_noise_leaves_far_more_slowly_than_a_small_infection_dies():
+    treated = {"A": 1, "k1": 0, "k2": 0, "k3": 0, "theta": 0, "r": 2, "eta": 10, "beta": 0.154}
+    model = load_model("sir_general_incidence", treated | {"sigma": 0.115}, {"S": 3, "I": 2.5})
+    found = simulate_model(model, paths=500)
+    assert found["outcome"] == "metastable" and 0.15 < found["p_extinct"] < 0.4
+
+
 def test_a_slow_decline_is_not_a_level():
     found = simulate_model(case("backward_slow", k=0, beta=0.1995), paths=200)
     assert fate(found) == ("extinct", "cannot_invade") and found["p_holding"] == 1

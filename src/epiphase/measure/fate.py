@@ -40,7 +40,7 @@ _MAJORITY = 0.999  # the confidence with which more than half of the paths must 
 _STEADY = 1e-3  # the change in a logarithm, over half of a run, that counts as none
 _EXACTLY_STEADY = 1e-9  # the same, where a loss is never made good
 _SMALL_INFECTION_DIES = 12.0  # |λ| T by which it would have, for a level to count against λ < 0
-_LEAK = 0.1  # the share of its paths that a metastable level may lose in half of a run
+_LEAK = 0.02  # the rate at which a metastable level may lose its paths, as a share of |λ|
 _HUGE = math.log(1e6)
 
 
@@ -107,7 +107,7 @@ def read_paths(seen: Evidence, context: Context, surely_most_hold: Mask) -> dict
     nothing_catches = (seen.caught < 0.1) & (seen.holding < 0.3)
     stay_gone = (seen.gone > 0.5) & nothing_catches & ~(seen.slope > 3 * seen.slope_se)
     outlived = seen.time * np.abs(context.rate) >= _SMALL_INFECTION_DIES
-    keeps_paths = seen.lost <= _LEAK * seen.holding
+    keeps_paths = seen.lost <= _LEAK * np.abs(context.rate) * seen.time / 2 * seen.holding
     absorbed = is_sure_majority(seen.absorbed, seen, context)
     die = is_sure_majority(seen.dying, seen, context)
     return {
