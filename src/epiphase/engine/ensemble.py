@@ -15,6 +15,7 @@ from epiphase.model.core import Array, Index, Values, count_cells
 from epiphase.model.policy import Policy
 
 _NO_POLICY = PolicyTable(np.zeros((1, 1, 1, 1)), 0.0, 0.0, 0.0, 0.0, 0.0)
+_PATH_STEPS_A_CALL = 2**22
 _INFINITESIMAL_SCALE = -rows.SHIFT * 2.0**40  # no run is long enough to grow back from 2^this
 
 
@@ -113,7 +114,10 @@ class Ensemble:
             self._running = _aligned_copy(self._work)
         failure = slice(header.FAILURE_TIME, header.FAILURE_SIZE + 1)
         self._running[..., failure] = self._work[..., failure]
-        self._run(self._running, self._next_step, last, closing=False)
+        # Python can act on Ctrl-C only between calls of compiled code, so each call is kept short.
+        at_once = max(_PATH_STEPS_A_CALL // len(self.paths), 1)
+        for first in range(self._next_step, last, at_once):
+            self._run(self._running, first, min(first + at_once, last), closing=False)
         state = slice(self._layout.header_length + self._layout.state_rows * rows.STRIDE)
         self._work[..., state] = self._running[..., state]
         self._run(self._work, last, last + 1, closing=True)
