@@ -7,10 +7,10 @@ import numpy as np
 
 from epiphase.compute.control_noise import solve_under_noise
 from epiphase.control.collocation import collocate
-from epiphase.control.interrupts import interruptible
 from epiphase.control.problem import Problem
 from epiphase.control.schedule import CONVERGED, Levers, Schedule, constant, replay
 from epiphase.control.sweep import sweep
+from epiphase.files.signals import stoppable
 from epiphase.measure.batches import Progress
 from epiphase.measure.settings import Settings
 from epiphase.model.core import Array, Columns, Model, Values, distinct, take
@@ -22,7 +22,7 @@ from epiphase.study.schema import ControlSection
 _TIMES = 1201
 
 
-@interruptible()
+@stoppable()
 def control_cells(
     experiment: Experiment, cells: slice, threads: int, progress: Progress
 ) -> Columns:

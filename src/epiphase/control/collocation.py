@@ -15,7 +15,6 @@ import numpy as np
 
 from epiphase.control.equations import relevant_states
 from epiphase.control.forcing import is_resolved
-from epiphase.control.interrupts import interruptible, raise_if_interrupted
 from epiphase.control.problem import Dynamics, Problem, call
 from epiphase.control.schedule import (
     CONVERGED,
@@ -26,6 +25,7 @@ from epiphase.control.schedule import (
     first_guesses,
     replay,
 )
+from epiphase.files.signals import raise_if_interrupted, stoppable
 from epiphase.model.core import Array
 
 SIZES = (12, 28, 48, 80, 128, 224, 384, 640, 1024)
@@ -94,7 +94,7 @@ class _Start:
     simulated_cost: float
 
 
-@interruptible()
+@stoppable()
 def collocate(problem: Problem, tolerance: float) -> Schedule:
     """The best of several starts. Nothing proves that it is the global minimum."""
     sizes = [intervals for intervals in SIZES if intervals >= len(problem.forcing) - 1]

@@ -13,11 +13,11 @@ from epiphase.control import upwind
 from epiphase.control.coordinates import Coordinates, lever_bounds
 from epiphase.control.equations import control_of
 from epiphase.control.forcing import subdivide
-from epiphase.control.interrupts import raise_if_interrupted
 from epiphase.control.pilot import Pilot, StochasticProblem, Visits
 from epiphase.control.schedule import Levers
 from epiphase.files.compiled import load_compiled
 from epiphase.files.digest import code_digest
+from epiphase.files.signals import raise_if_interrupted
 from epiphase.model.core import TIME, Array, evaluate, symbol
 from epiphase.model.policy import Policy
 

@@ -20,7 +20,7 @@ from scipy.sparse.csgraph import connected_components
 
 from epiphase.control.equations import control_of
 from epiphase.control.forcing import forcing_mesh
-from epiphase.control.interrupts import raise_if_interrupted
+from epiphase.files.signals import raise_if_interrupted
 from epiphase.model import structure
 from epiphase.model.core import TIME, Array, Model, Values, evaluate, symbol
 

@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 
 from epiphase.control.forcing import is_resolved, subdivide
-from epiphase.control.interrupts import interruptible
 from epiphase.control.problem import Problem
 from epiphase.control.schedule import CONVERGED, TOO_FAST, Schedule, failed, first_guesses, replay
+from epiphase.files.signals import stoppable
 from epiphase.model.core import Array
 
 _FIRST_STEPS = 256
@@ -22,7 +22,7 @@ _MOST_STEPS = 2**17
 _SWEEPS = 400
 
 
-@interruptible()
+@stoppable()
 def sweep(problem: Problem, tolerance: float) -> Schedule:
     if not is_resolved(problem.forcing):
         return failed(problem, TOO_FAST)

@@ -45,24 +45,28 @@ def ended_at_once_by_ctrl_c() -> AbstractContextManager[None]:
     return handled_by(signal.SIG_DFL, [signal.SIGINT])
 
 
+_raised: list[BaseException] = []
+"""What handlers have raised within `stoppable`, and other code may have swallowed."""
+
+
 @contextmanager
-def stoppable(tidy_up: Callable[[], object]) -> Iterator[None]:
+def stoppable(tidy_up: Callable[[], object] | None = None) -> Iterator[None]:
     """Let a signal within the block take its usual course, and make sure that it does.
 
     If it ends the process, `tidy_up` is called first. If its handler raises an exception, such as
     KeyboardInterrupt, the block ends with that one, even if code within caught or replaced it.
+    CasADi does: it ends the one program early, and its caller would go on to the next.
     """
     usual = {number: signal.getsignal(number) for number in STOP_SIGNALS}
-    raised: list[BaseException] = []
 
     def handle(number: int, frame: FrameType | None) -> None:
         if callable(handler := usual[number]):
             try:
                 handler(number, frame)
             except BaseException as error:
-                raised.append(error)
+                _raised.append(error)
                 raise
-        else:
+        elif tidy_up:
             try:
                 tidy_up()
             finally:
@@ -70,8 +74,15 @@ def stoppable(tidy_up: Callable[[], object]) -> Iterator[None]:
                 signal.raise_signal(number)
 
     try:
-        with handled_by(handle):
+        with handled_by(handle, [n for n in usual if tidy_up or callable(usual[n])]):
             yield
     finally:
-        if raised:
-            raise raised[0] from None
+        raise_if_interrupted()
+
+
+def raise_if_interrupted() -> None:
+    """Within a long `stoppable` block, raise at once what has been swallowed so far."""
+    if _raised and threading.current_thread() is threading.main_thread():
+        interrupt = _raised[0]
+        _raised.clear()
+        raise interrupt from None
