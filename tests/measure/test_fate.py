@@ -81,6 +81,12 @@ def test_nor_is_one_that_noise_leaves_far_more_slowly_than_a_small_infection_die
     assert found["outcome"] == "metastable" and 0.15 < found["p_extinct"] < 0.4
 
 
+def test_paths_that_strong_noise_keeps_about_for_a_while_hold_no_level():
+    found = simulate_model(case("sis", beta=6, sigma=10.14**0.5), paths=500)
+    assert found["growth_rate"] == pytest.approx(-0.07, abs=1e-4) and found["p_holding"] > 0.5
+    assert fate(found) == ("extinct", "cannot_invade")
+
+
 def test_a_slow_decline_is_not_a_level():
     found = simulate_model(case("backward_slow", k=0, beta=0.1995), paths=200)
     assert fate(found) == ("extinct", "cannot_invade") and found["p_holding"] == 1

@@ -39,7 +39,7 @@ REASONS = {
 _MAJORITY = 0.999  # the confidence with which more than half of the paths must do a thing
 _STEADY = 1e-3  # the change in a logarithm, over half of a run, that counts as none
 _EXACTLY_STEADY = 1e-9  # the same, where a loss is never made good
-_SMALL_INFECTION_DIES = 12.0  # |λ| T by which it would have, for a level to count against λ < 0
+_SMALL_INFECTION_DIES = 12.0  # the fall in its logarithm that a metastable level must outlast
 _LEAK = 0.02  # the rate at which a metastable level may lose its paths, as a share of |λ|
 _HUGE = math.log(1e6)
 
@@ -57,6 +57,8 @@ class Context:
     can_be_spent: Mask
     rate: Array
     """The measured growth rate."""
+    variance: Array
+    """Of ln(infected) for a small infection, per unit of time."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +108,9 @@ def read_paths(seen: Evidence, context: Context, surely_most_hold: Mask) -> dict
     # Paths that are gone but not falling can come back, and be caught by a level that holds.
     nothing_catches = (seen.caught < 0.1) & (seen.holding < 0.3)
     stay_gone = (seen.gone > 0.5) & nothing_catches & ~(seen.slope > 3 * seen.slope_se)
-    outlived = seen.time * np.abs(context.rate) >= _SMALL_INFECTION_DIES
+    # Strong noise keeps even a small infection about for long, by chance alone.
+    sure_fall = seen.time * np.abs(context.rate) - np.sqrt(seen.time * context.variance)
+    outlived = sure_fall >= _SMALL_INFECTION_DIES
     keeps_paths = seen.lost <= _LEAK * np.abs(context.rate) * seen.time / 2 * seen.holding
     absorbed = is_sure_majority(seen.absorbed, seen, context)
     die = is_sure_majority(seen.dying, seen, context)

@@ -104,6 +104,7 @@ class _Follower:
             trial_time=np.where(on_trial, trial_time, 0.0),
             can_be_spent=host.can_be_spent,
             rate=measured["growth_rate"],
+            variance=setup.scales.rest_noise,
         )
         # A study's confidence is at least 1/2. Going by that, it changes no simulation.
         self.sign = sure_sign(measured["growth_rate"], measured["growth_rate_se"], 0.5)

@@ -29,7 +29,7 @@ _MARKS: dict[str, dict[str, Any]] = {
         "linewidth": 0.4,
     },
     _BURNT_OUT: {"marker": "v", "facecolor": "white", "edgecolor": "black", "linewidth": 0.25},
-    _BY_RATE: {"marker": ".", "color": "0.35", "linewidth": 0},
+    _BY_RATE: {"marker": ".", "facecolor": "0.3", "edgecolor": "white", "linewidth": 0.25},
     "step too long": {"marker": "_", "color": VERMILION, "linewidth": 0.6},
 }
 
