@@ -69,8 +69,8 @@ def test_a_stored_model_opens_whole():
     for name in list_models():
         model = load_model(name)
         again = restore_model(model.resolved)
-        assert (again.flows, again.claims, again.control) == (
-            model.flows,
+        assert (again.terms, again.claims, again.control) == (
+            model.terms,
             model.claims,
             model.control,
         )

@@ -39,8 +39,10 @@ def test_valid_theorems_are_never_contradicted(name):
     )
     verdicts = judge(model, values, derive(model, values, moment_orders(model)))
     for claim in VALID[name]:
-        assert verdicts[claim].holds.sum() > 20
-        assert not (verdicts[claim].true[verdicts[claim].holds] == 0).any(), claim
+        truth = verdicts[claim].true[verdicts[claim].holds]
+        assert len(truth) > 20
+        assert (truth == 1).mean() > 0.9, f"{claim} is left undecided"
+        assert not (truth == 0).any(), claim
 
 
 def test_zero_noise_divides_by_zero_and_does_not_hold():

@@ -6,10 +6,12 @@ from functools import lru_cache
 
 import sympy as sp
 
+from epiphase.control.kinds import require_known_kinds
 from epiphase.errors import spelled_out
 from epiphase.model.core import Control, Model, symbol
 from epiphase.model.functions import substitute
 from epiphase.model.printing import as_latex, as_text, latex_name
+from epiphase.model.terms import Drift
 
 
 @dataclass(frozen=True)
@@ -94,18 +96,20 @@ def costate(compartment: str) -> sp.Symbol:
 
 
 def control_of(model: Model) -> Control:
+    """The model's control problem, if it has one that the solvers can take."""
     if model.control is None:
         cause = f"{model.name} has no `control` block. Add one, with `levers` and a `cost`."
         raise model.document.error(cause)
+    require_known_kinds(model)
     return model.control
 
 
 def control_equations(model: Model) -> ControlEquations:
     control = control_of(model)
     terms = []
-    for flow in control.flows:
-        gain = sp.Add(*(flow.sign(name) * costate(name) for name in model.compartments))
-        terms.append(gain * flow.rate)
+    for drift in model.with_levers.terms_of_kind(Drift):
+        gain = sp.Add(*(drift.sign(name) * costate(name) for name in model.compartments))
+        terms.append(gain * drift.rate)
     hamiltonian = control.cost + sp.Add(*terms)
     levers = [symbol(name) for name in control.levers]
     switching = {u.name: hamiltonian.diff(u) for u in levers}

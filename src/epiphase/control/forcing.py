@@ -55,8 +55,7 @@ def subdivide(mesh: Array, parts: int | NDArray[np.int_]) -> Array:
 @lru_cache(maxsize=32)
 def _functions_of_time(model: Model) -> list[sp.Expr]:
     """Each on its own, so that a small pulse on top of a large season is seen too."""
-    control = control_of(model)
-    terms = [control.cost, *(t for f in control.flows for t in (f.rate, *f.noise.values()))]
+    terms = [control_of(model).cost, *model.with_levers.formulas]
     kinds = (sp.Function, sp.Pow, sp.Min, sp.Max)
     return list({part for term in terms for part in sp.S(term).atoms(*kinds) if part.has(TIME)})
 

@@ -23,6 +23,7 @@ from epiphase.control.forcing import forcing_mesh
 from epiphase.files.signals import raise_if_interrupted
 from epiphase.model import structure
 from epiphase.model.core import TIME, Array, Model, Values, evaluate, symbol
+from epiphase.model.terms import Drift
 
 _FUNCTIONS = {
     **{name: getattr(ca, name) for name in ("exp", "log", "sin", "cos", "tanh")},
@@ -175,9 +176,9 @@ def _signs(model: Model) -> tuple[list[str], list[str]]:
         for name in model.infected
         if name not in crossing
         and all(
-            structure.vanishing_order(f.rate, [name], samples) >= 1
-            for f in steered.flows
-            if f.source == name
+            structure.vanishing_order(term.rate, [name], samples) >= 1
+            for term in steered.terms_of_kind(Drift)
+            if term.source == name
         )
     ]
     return crossing, positive

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from epiphase.engine import rows
 from epiphase.engine.boundary_classes import BoundaryClasses
 from epiphase.engine.codegen import Block, Function
-from epiphase.engine.diffusion_step import Stage, infected_total
+from epiphase.engine.diffusion_step import infected_total
 from epiphase.engine.drift_step import Trial
+from epiphase.engine.stage import Stage
 from epiphase.engine.workspace import Workspace
 from epiphase.model.core import Model, symbol
 from epiphase.model.structure import susceptible_of

@@ -12,6 +12,7 @@ import sympy as sp
 
 from epiphase.model import structure
 from epiphase.model.core import Model, symbol
+from epiphase.model.terms import Drift, Wiener
 
 
 @dataclass(frozen=True)
@@ -68,22 +69,21 @@ def classify_boundaries(model: Model) -> BoundaryClasses:
     wiener_terms = _paired(
         [
             WienerTerm(
-                source=flow.source,
-                target=flow.target,
-                wiener=model.wieners.index(name),
-                coefficient=coefficient,
+                source=term.source,
+                target=term.target,
+                wiener=model.wieners.index(term.process),
+                coefficient=term.coefficient,
                 vanishes_with_infection=bool(model.infected)
-                and order(coefficient, *model.infected) >= 1,
+                and order(term.coefficient, *model.infected) >= 1,
             )
-            for flow in model.flows
-            for name, coefficient in flow.noise.items()
-            if coefficient != 0
+            for term in model.terms_of_kind(Wiener)
+            if term.coefficient != 0
         ]
     )
     crossing = structure.may_go_negative(model, values)
     unattainable, outflows = set(), {}
     for name in model.compartments:
-        leaving = [flow.rate for flow in model.flows if flow.source == name]
+        leaving = [term.rate for term in model.terms_of_kind(Drift) if term.source == name]
         outflows[name] = sp.Add(*(rate for rate in leaving if order(rate, name) >= 1))
         noise_orders = [
             order(term.coefficient, name) for term in wiener_terms if name in term.signs
@@ -93,7 +93,8 @@ def classify_boundaries(model: Model) -> BoundaryClasses:
             unattainable.add(name)
 
     def feeds(other: str, name: str) -> bool:
-        return any(flow.target == name and flow.rate.has(symbol(other)) for flow in model.flows)
+        gains = [term for term in model.terms if term.target == name and type(term) is not Wiener]
+        return any(amount.has(symbol(other)) for term in gains for amount in term.amounts)
 
     feeders = {
         name: [other for other in crossing if feeds(other, name)]

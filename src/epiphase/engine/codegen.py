@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from epiphase.engine.identifiers import Identifiers
-from epiphase.model.core import without_cancellation
+from epiphase.model.cancellation import without_cancellation
 
 _CALLS = {"Abs": "abs", "Min": "smaller", "Max": "larger"}
 _LONGEST_NAME = 30

@@ -12,36 +12,23 @@ per head a = g/A and b = g/B, the step depends on where zero is unattainable:
 Each converges to the Itô solution, with weak order 1 and strong order at least 1/2.
 """
 
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass
 
 import sympy as sp
 
 from epiphase.engine.boundary_classes import BoundaryClasses, WienerTerm, per_capita
-from epiphase.engine.codegen import Block, Function
-from epiphase.engine.workspace import Row, Workspace
+from epiphase.engine.codegen import Block
+from epiphase.engine.stage import Stage, VarianceKind
+from epiphase.engine.workspace import Workspace
 from epiphase.model.core import symbol
 
-VarianceKind = Literal["of_infection", "of_others", "near_boundary"]
 
-
-@dataclass
-class Stage:
-    """How far the step has got: what one part of it hands to the next."""
-
-    state: dict[str, Row]
-    """The row that holds each compartment."""
-    variances: dict[VarianceKind, Row] = field(default_factory=dict)
-    """Sums of squared noise per head, which decide whether the step was too long."""
-
-
-def write_diffusion_step(
-    function: Function, workspace: Workspace, boundaries: BoundaryClasses, stage: Stage
-) -> None:
+def write_diffusion_step(stage: Stage) -> None:
+    workspace, boundaries = stage.workspace, stage.boundaries
     for index, term in enumerate(boundaries.wiener_terms):
         route = f"from {workspace.label(term.source)} to {workspace.label(term.target)}"
         comment = f"The noise {workspace.increments[term.wiener].name}, {route}"
-        loop = workspace.loop(function, comment, stage.state)
+        loop = stage.loop(comment)
         _TermWriter(loop, workspace, boundaries, stage, term).write(boundaries.wiener_terms[:index])
 
 
@@ -79,9 +66,7 @@ class _TermWriter:
         for name in signs:
             self._watch_boundary(name, old[name])
         for name, code in new.items():
-            if self.stage.state[name] == self.workspace.state[name]:
-                self.stage.state[name] = self.workspace.new_row(self._named("noisy", name))
-            loop.lines.append(f"{self.stage.state[name]} = {code}")
+            self.stage.store(loop, name, code)
 
     def _named(self, prefix: str, compartment: str) -> str:
         return f"{prefix}_{self.workspace.names[compartment]}"

@@ -1,6 +1,6 @@
 """The step of the drift: the explicit midpoint rule, which has order 2.
 
-With one infected compartment I, whose drift per head is r, the flows that touch it are taken with
+With one infected compartment I, whose drift per head is r, the terms that touch it are taken with
 the mean of I exp(r s) over the step in place of I. That gives I exp(r h), which is exact for a
 small infection at any step, and still takes from S just what it gives to I.
 """
@@ -11,9 +11,11 @@ import sympy as sp
 
 from epiphase.engine.boundary_classes import BoundaryClasses, per_capita
 from epiphase.engine.codegen import Block, Function, Variable
-from epiphase.engine.diffusion_step import Stage, infected_total
+from epiphase.engine.diffusion_step import infected_total
+from epiphase.engine.stage import Stage
 from epiphase.engine.workspace import MIDPOINT_TIME, Row, Workspace
 from epiphase.model.core import TIME, Model, symbol
+from epiphase.model.terms import Drift
 
 _MEAN_INFECTED = sp.Dummy("infected")  # the mean of I exp(r s) over the step
 
@@ -49,10 +51,10 @@ class DriftStep:
         return self._over_step(loop, stage, trial)
 
     def _drift(self, name: str) -> sp.Expr:
-        flows = [flow for flow in self.model.flows if flow.sign(name)]
-        touching = [flow for flow in flows if self._exact and flow.sign(self._exact)]
-        per_infected = (flow.sign(name) * per_capita(flow.rate, self._exact) for flow in touching)
-        others = (flow.sign(name) * flow.rate for flow in flows if flow not in touching)
+        terms = [term for term in self.model.terms_of_kind(Drift) if term.sign(name)]
+        touching = [term for term in terms if self._exact and term.sign(self._exact)]
+        per_infected = (term.sign(name) * per_capita(term.rate, self._exact) for term in touching)
+        others = (term.sign(name) * term.rate for term in terms if term not in touching)
         return sp.Add(*others) + _MEAN_INFECTED * sp.Add(*per_infected)
 
     def _to_midpoint(self, loop: Block, stage: Stage) -> dict[str, Row]:

@@ -10,12 +10,13 @@ from epiphase.engine import rows
 from epiphase.engine.acceptance import Acceptance
 from epiphase.engine.boundary_classes import classify_boundaries
 from epiphase.engine.codegen import Block
-from epiphase.engine.diffusion_step import Stage, write_diffusion_step
 from epiphase.engine.drift_step import DriftStep
+from epiphase.engine.kinds import SUB_STEPS, require_known_kinds
+from epiphase.engine.stage import Stage
 from epiphase.engine.workspace import Workspace
 from epiphase.model.core import Model
 from epiphase.model.enclosure import Forcing
-from epiphase.model.structure import constants, terms
+from epiphase.model.structure import constants
 
 _IMPORTS = """\
 import math
@@ -46,6 +47,7 @@ class Scheme:
     def __init__(self, model: Model, coordinates: tuple[sp.Expr, sp.Expr] | None = None) -> None:
         control = model.control if coordinates else None
         self.model = model = model.with_levers if control else model
+        require_known_kinds(model)
         self.boundaries = classify_boundaries(model)
         signed = [name for name in model.compartments if self.boundaries.may_be_negative(name)]
         self.workspace = Workspace(model, signed, tuple(control.levers) if control else ())
@@ -56,16 +58,18 @@ class Scheme:
 
     def _step(self, cost: sp.Expr | None) -> str:
         model, workspace, boundaries = self.model, self.workspace, self.boundaries
-        function, stage = workspace.function("step"), Stage(dict(workspace.state))
+        function = workspace.function("step")
+        stage = Stage(model, function, workspace, boundaries, dict(workspace.state))
         is_forced = self._check_forcing(function.constants, cost)
-        write_diffusion_step(function, workspace, boundaries, stage)
+        for write_sub_step in SUB_STEPS.values():
+            write_sub_step(stage)
         trial = DriftStep(model, workspace, boundaries, cost).write(function, stage)
         Acceptance(model, workspace, boundaries, is_forced).write(function, stage, trial)
         return function.source(_OPENING)
 
     def _check_forcing(self, block: Block, cost: sp.Expr | None) -> bool:
         """Write `forcing_is_resolved`, if any function of t could change too fast."""
-        forcing = Forcing([*terms(self.model), cost or 0], constants(self.model))
+        forcing = Forcing([*self.model.formulas, cost or 0], constants(self.model))
         if forcing.changes:
             lines = ["span = (t, t + drift_step)", *forcing.source(block.value)]
             too_fast = " or ".join(f"{x} > work[header.TIME_RESOLUTION]" for x in forcing.changes)

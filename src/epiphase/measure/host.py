@@ -12,12 +12,12 @@ from functools import cached_property, lru_cache
 import numpy as np
 import sympy as sp
 
+from epiphase.measure.kinds import diffusion_approximation, require_known_kinds
 from epiphase.measure.settling import settling_time
 from epiphase.model import structure
 from epiphase.model.core import (
     TIME,
     Array,
-    Flow,
     Mask,
     Model,
     Values,
@@ -29,6 +29,7 @@ from epiphase.model.core import (
 )
 from epiphase.model.functions import substitute
 from epiphase.model.relaxation import at_state, relax, slopes
+from epiphase.model.terms import Term, Wiener
 
 _PHASES = [symbol(f"_phase_{index}") for index in range(8)]  # the times of an average over t
 _DEPLETED = 1e-6  # the share of a population that the worst epidemic is taken to leave
@@ -105,25 +106,27 @@ def find_host(model: Model, values: Values, horizon: float) -> Host:
 
 def inputs_of(model: Model) -> list[str]:
     """The names of the values that a model's paths depend on."""
-    used = {item.name for term in structure.terms(model) for item in term.free_symbols}
+    used = {item.name for formula in model.formulas for item in formula.free_symbols}
     return sorted((used | set(model.compartments)) - {TIME.name})
 
 
 def is_random(model: Model, values: Values) -> Mask:
     """Whether any noise acts, at any of a few states and times."""
-    noise = [term for row in model.diffusion for term in row]
+    noise = [term for row in diffusion_approximation(model).diffusion for term in row]
     return np.asarray(evaluate(noise, _scattered(model, values)).any(axis=(0, 2)))
 
 
 @lru_cache(maxsize=64)
 def felt_model(model: Model) -> Model:
     """The infected, and the compartments that affect them, directly or through others."""
+    require_known_kinds(model)
     felt = list(model.infected)
     for name in felt:
-        row = model.compartments.index(name)
-        terms = [model.drift[row], *model.diffusion[row]]
-        felt += [x.name for x in model.state if x.name not in felt and any(t.has(x) for t in terms)]
-    return _restricted(model, felt, model.flows)
+        others = [term for term in model.other_terms if name in term.ends or not term.ends]
+        formulas = [*structure.changes_of(model, name), *(f for x in others for f in x.formulas)]
+        used = set().union(*(formula.free_symbols for formula in formulas))
+        felt += [x.name for x in model.state if x.name not in felt and x in used]
+    return _restricted(model, felt, model.terms)
 
 
 @lru_cache(maxsize=64)
@@ -133,60 +136,52 @@ def host_model(model: Model) -> Model:
     empty = structure.sample_states(model, structure.generic_values(model))
     empty |= dict.fromkeys(ill, np.zeros(1))
 
-    def without_infection(term: sp.Expr) -> sp.Expr:
-        defined = np.isfinite(evaluate([term], empty)).all()  # I/(E + I) is not
+    def without_infection(formula: sp.Expr) -> sp.Expr:
+        defined = np.isfinite(evaluate([formula], empty)).all()  # I/(E + I) is not
         none = sp.S.Zero if defined else sp.Float(1e-150)
-        return substitute(term, {symbol(name): none for name in ill})
+        return substitute(formula, {symbol(name): none for name in ill})
 
-    flows = [
-        replace(
-            flow,
-            rate=without_infection(flow.rate),
-            noise={name: without_infection(term) for name, term in flow.noise.items()},
-        )
-        for flow in felt.flows
-        if not {flow.source, flow.target} & ill
-    ]
-    return _restricted(felt, [name for name in felt.compartments if name not in ill], flows)
+    terms = [term.map_formulas(without_infection) for term in felt.terms if not term.ends & ill]
+    return _restricted(felt, [name for name in felt.compartments if name not in ill], terms)
 
 
-def _restricted(model: Model, names: Sequence[str], flows: Sequence[Flow]) -> Model:
-    """These compartments alone. A flow to or from another becomes a death or a birth."""
+def _restricted(model: Model, names: Sequence[str], terms: Sequence[Term]) -> Model:
+    """These compartments alone. A term to or from another becomes a death or a birth."""
     inside = [
         replace(
-            flow,
-            source=flow.source if flow.source in names else None,
-            target=flow.target if flow.target in names else None,
+            term,
+            source=term.source if term.source in names else None,
+            target=term.target if term.target in names else None,
         )
-        for flow in flows
-        if flow.source in names or flow.target in names
+        for term in terms
+        if not term.ends or not term.ends.isdisjoint(names)
     ]
     return replace(
         model,
         compartments=tuple(name for name in model.compartments if name in names),
         infected=tuple(name for name in model.infected if name in names),
-        flows=tuple(inside),
+        terms=tuple(inside),
         control=None,
     )
 
 
 @lru_cache(maxsize=64)
 def _averaged(model: Model) -> Model:
-    """The model with each term replaced by its mean over the times `_PHASES`."""
+    """The diffusion approximation, with its drift and its variances averaged over `_PHASES`."""
 
-    def mean(term: sp.Expr) -> sp.Expr:
-        if not term.has(TIME):
-            return term
-        return sp.Add(*(substitute(term, {TIME: time}) for time in _PHASES)) / len(_PHASES)
+    def mean(formula: sp.Expr) -> sp.Expr:
+        if not formula.has(TIME):
+            return formula
+        return sp.Add(*(substitute(formula, {TIME: time}) for time in _PHASES)) / len(_PHASES)
 
-    def mean_noise(term: sp.Expr) -> sp.Expr:
-        return sp.sqrt(mean(term**2)) if term.has(TIME) else term
+    def root_mean_square(formula: sp.Expr) -> sp.Expr:
+        return sp.sqrt(mean(formula**2)) if formula.has(TIME) else formula
 
-    flows = (
-        replace(f, rate=mean(f.rate), noise={w: mean_noise(x) for w, x in f.noise.items()})
-        for f in model.flows
+    terms = (
+        term.map_formulas(root_mean_square if isinstance(term, Wiener) else mean)
+        for term in diffusion_approximation(model).terms
     )
-    return replace(model, flows=tuple(flows))
+    return replace(model, terms=tuple(terms))
 
 
 def _phases(model: Model, values: Values, settling: Array) -> dict[str, Array]:

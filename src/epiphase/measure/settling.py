@@ -24,7 +24,7 @@ _OCTAVES = np.arange(-6, 25)  # the times that are searched, as powers of two ti
 def _without_waves(model: Model) -> list[sp.Expr]:
     """The terms that depend on t even when their sines and cosines are held still."""
     still = dict.fromkeys(structure.waves(model), sp.Rational(3, 5))
-    terms = [term.xreplace(still) for term in structure.terms(model)]
+    terms = [term.xreplace(still) for term in model.formulas]
     return [term for term in terms if term.has(TIME)]
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from epiphase.engine.boundary_classes import classify_boundaries
 from epiphase.engine.stepping import VARIANCE_LIMIT
+from epiphase.measure.kinds import diffusion_approximation
 from epiphase.model import structure
 from epiphase.model.core import Array, Model, Values, evaluate, total_size
 from epiphase.model.relaxation import at_state, relax, slopes
@@ -61,6 +62,7 @@ class TimeScales:
 @np.errstate(all="ignore")
 def find_time_scales(model: Model, values: Values) -> TimeScales:
     boundaries = classify_boundaries(model)
+    model = diffusion_approximation(model)
     infected = np.isin(model.compartments, model.infected)
     positive = np.isin(model.compartments, list(boundaries.unattainable))
     start = np.array([values[name] for name in model.compartments])

@@ -10,11 +10,12 @@ import sympy as sp
 from epiphase.errors import InputError, quoted, suggest
 from epiphase.files.document import Document, Place
 from epiphase.files.schema import validate
-from epiphase.model import core
-from epiphase.model.core import NOISE, TIME, Claim, Control, Flow, Model, symbol
+from epiphase.model.core import Claim, Control, Model
 from epiphase.model.expression import names_in, parse_condition, parse_expression
 from epiphase.model.functions import substitute
 from epiphase.model.schema import ClaimSection, FlowSection, ModelFile
+from epiphase.model.symbols import NOISE, TIME, derived_names, symbol
+from epiphase.model.terms import Drift, Term, Wiener
 
 Names = dict[str, sp.Expr]
 
@@ -43,8 +44,10 @@ class _Builder:
                 raise self.document.error(f"lists {name} twice. Keep one.", "infected", index)
         if file.transmission:
             self.check_known(file.transmission, file.parameters, "parameter", "transmission")
-        controlled = tuple(self.flow(flow, index) for index, flow in enumerate(file.flows))
-        flows = tuple(self.without_levers(flow, index) for index, flow in enumerate(controlled))
+        controlled = tuple(
+            term for index, flow in enumerate(file.flows) for term in self.flow(flow, index)
+        )
+        terms = tuple(map(self.without_levers, controlled))
         return Model(
             name=file.name,
             description=file.description,
@@ -54,9 +57,9 @@ class _Builder:
             transmission=file.transmission,
             definitions={name: self.names[name] for name in file.definitions},
             initial=self.initial(),
-            flows=flows,
+            terms=terms,
             control=self.control(controlled),
-            claims={name: self.claim(name, claim, flows) for name, claim in file.claims.items()},
+            claims={name: self.claim(name, claim, terms) for name, claim in file.claims.items()},
             resolved=file.model_dump(mode="json", by_alias=True, exclude_none=True),
             document=self.document,
         )
@@ -87,6 +90,7 @@ class _Builder:
         only: set[sp.Symbol] | None = None,
         parser: Callable[[str, Mapping[str, sp.Expr]], sp.Basic] = parse_expression,
     ) -> sp.Expr:
+        """The formula that is written at `place`. `only` limits the symbols that it may hold."""
         try:
             result = parser(text, self.names if names is None else names)
         except InputError as error:
@@ -97,7 +101,10 @@ class _Builder:
         return result
 
     def define(self, definitions: dict[str, str], outer: Names, place: Place) -> Names:
-        """`outer` and the definitions, each expanded after those that it uses."""
+        """The names in `outer`, with the definitions added and written out in those names.
+
+        A definition may use a later one, so they are parsed in the order of their dependence.
+        """
         for name in definitions:
             if name in outer:
                 cause = f"the name {quoted(name)} is already in use. Rename one."
@@ -128,7 +135,8 @@ class _Builder:
             for name in self.file.compartments
         }
 
-    def flow(self, flow: FlowSection, index: int) -> Flow:
+    def flow(self, flow: FlowSection, index: int) -> list[Term]:
+        """A drift term, even if the rate is 0, and a Wiener term for each entry of `noise`."""
         place = ("flows", index)
         for key, name in (("from", flow.source), ("to", flow.to)):
             if name:
@@ -143,13 +151,30 @@ class _Builder:
             for wiener, text in flow.noise.items()
         }
         rate = self.parse(flow.rate, (*place, "rate"))
+        source, target = flow.source, flow.to
         if self.sign(rate) < 0:
-            # The same equation, in which R0 does not take {to: I, rate: -gamma*I} for infection.
-            return Flow(flow.to, flow.source, -rate, {w: -term for w, term in noise.items()})
-        return Flow(flow.source, flow.to, rate, noise)
+            # {to: I, rate: -gamma*I} is turned round into {from: I, rate: gamma*I}. The equation
+            # is the same, but R0 would count any rate into I as new infections.
+            source, target, rate = target, source, -rate
+            noise = {process: -coefficient for process, coefficient in noise.items()}
+        terms: list[Term] = [Drift(source=source, target=target, place=(*place, "rate"), rate=rate)]
+        for process, coefficient in noise.items():
+            terms.append(
+                Wiener(
+                    source=source,
+                    target=target,
+                    place=(*place, "noise", process),
+                    process=process,
+                    coefficient=coefficient,
+                )
+            )
+        return terms
 
     def sign(self, formula: sp.Expr) -> int:
-        """1 or -1 if its form shows the sign that it has at every positive state; otherwise 0."""
+        """1 or -1 if the formula plainly has that sign at every positive state; otherwise 0.
+
+        Only its form is read: -gamma*I gives -1, and a difference such as 1 - I gives 0.
+        """
         if formula.is_number:
             return int(sp.sign(float(formula)))
         if formula.is_Symbol:
@@ -163,20 +188,19 @@ class _Builder:
             return math.prod(signs)
         return signs[0] if formula.is_Add and len(set(signs)) == 1 else 0
 
-    def without_levers(self, flow: Flow, index: int) -> Flow:
-        def at_zero(term: sp.Expr, *place: str) -> sp.Expr:
+    def without_levers(self, term: Term) -> Term:
+        def at_zero(formula: sp.Expr) -> sp.Expr:
             with contextlib.suppress(ValueError):  # from min or max of what is undefined
-                result = substitute(term, self.no_levers)
+                result = substitute(formula, self.no_levers)
                 if not result.has(sp.zoo, sp.nan, sp.oo, -sp.oo, sp.I):
                     return result
             cause = "is undefined when the levers are 0, as they are outside control jobs."
             fix = "Write the lever as a change from the usual value."
-            raise self.document.error(f"{cause} {fix}", "flows", index, *place)
+            raise self.document.error(f"{cause} {fix}", *term.place)
 
-        noise = {wiener: at_zero(term, "noise", wiener) for wiener, term in flow.noise.items()}
-        return Flow(flow.source, flow.target, at_zero(flow.rate, "rate"), noise)
+        return term.map_formulas(at_zero)
 
-    def control(self, flows: tuple[Flow, ...]) -> Control | None:
+    def control(self, terms: tuple[Term, ...]) -> Control | None:
         section = self.file.control
         if not section:
             return None
@@ -194,14 +218,14 @@ class _Builder:
             terminal_cost=self.parse(
                 section.terminal_cost, ("control", "terminal_cost"), only=ending
             ),
-            flows=flows,
+            terms=terms,
         )
 
-    def claim(self, name: str, claim: ClaimSection, flows: tuple[Flow, ...]) -> Claim:
+    def claim(self, name: str, claim: ClaimSection, terms: tuple[Term, ...]) -> Claim:
         place: Place = ("claims", name)
         for index, assumed in enumerate(claim.assumes):
             self.check_known(assumed, self.file.definitions, "definition", *place, "assumes", index)
-        derived = core.derived_names(self.file.compartments)
+        derived = derived_names(self.file.compartments)
         outer = derived | self.names
         if claim.predicts == "moment_decay":
             outer = {"p": sp.Rational(str(claim.p))} | outer
@@ -219,7 +243,7 @@ class _Builder:
             if _degree(average, self.state) > 2:
                 cause = "must be a polynomial of degree 2 or less in the compartments. Rewrite it."
                 raise self.document.error(cause, *place, "average")
-        scaled = _intensities(flows, self.constants)
+        scaled = _intensities(terms, self.constants)
         if any(part is not None and part.has(NOISE) for part in (when, average, bound)):
             scaled = {}  # the claim deals with the multiplier itself
         when, average, bound = (
@@ -243,16 +267,19 @@ def _degree(expression: sp.Expr, state: set[sp.Symbol]) -> float:
     return float("inf")
 
 
-def _intensities(flows: tuple[Flow, ...], parameters: set[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
-    """The noise multiplier, carried into the parameters that a theorem is written in.
+def _intensities(terms: tuple[Term, ...], parameters: set[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
+    """The substitution that carries the noise multiplier m into the parameters of a theorem.
 
-    A noise term c^k g(x), with c in no rate, is multiplied by m when c is by m^(1/k).
+    A theorem speaks of an intensity such as sigma, while a study's `noise` axis multiplies whole
+    Wiener terms. Multiplying c^k g(x) by m is the same as multiplying c by m^(1/k), provided that
+    the parameter c appears in Wiener terms alone.
     """
-    in_rates = set().union(*(flow.rate.free_symbols for flow in flows))
+    others = (formula for term in terms if type(term) is not Wiener for formula in term.formulas)
+    elsewhere = set().union(*(formula.free_symbols for formula in others))
     scaled: dict[sp.Symbol, sp.Expr] = {}
-    for term in (term for flow in flows for term in flow.noise.values()):
-        powers = _powers(sp.factor_terms(term))
-        free = sorted((parameters - in_rates) & set(powers), key=lambda c: (powers[c] < 0, c.name))
+    for coefficient in (term.coefficient for term in terms if type(term) is Wiener):
+        powers = _powers(sp.factor_terms(coefficient))
+        free = sorted((parameters - elsewhere) & set(powers), key=lambda c: (powers[c] < 0, c.name))
         if free and not scaled.keys() & set(free):
             scaled[free[0]] = free[0] * NOISE ** (1 / powers[free[0]])
     return scaled

@@ -34,7 +34,11 @@ def without_cancellation(expression: sp.Basic) -> sp.Basic:
 
 @dataclass(frozen=True)
 class _Term:
-    """A term as weight * cofactor * (1 + change), where `change` vanishes with an exponent."""
+    """A summand, written as weight * cofactor * (1 + change).
+
+    The weight is a number, and `change` is small when the argument of an exponential is. For
+    example, -3 S exp(u) has the weight -3, the cofactor S and the change expm1(u).
+    """
 
     whole: sp.Expr
     weight: sp.Expr
@@ -58,13 +62,18 @@ def _split(term: sp.Expr) -> _Term:
 
 
 def _sum(terms: tuple[sp.Expr, ...]) -> sp.Expr:
-    """Terms that are alike but for their exponentials, and whose weights add up to 0, cancel."""
+    """The sum, without the large parts that cancel.
+
+    Where terms share a cofactor and their weights add up to 0, the ones in (1 + change) cancel
+    exactly, and only the changes are kept. So S - S exp(u) becomes -S expm1(u).
+    """
     alike = defaultdict(list)
     for term in [_split(piece) for whole in terms for piece in _pieces(whole, terms)]:
         alike[term.cofactor].append(term)
     kept = []
     for cofactor, group in alike.items():
-        # exp(-t) - exp(-2t) is better left alone: it is small where the exponents are large.
+        # exp(-t) - exp(-2t) is left alone. At a late time both are tiny and accurate, whereas
+        # expm1(-t) - expm1(-2t) would be the difference of two numbers near -1.
         tails = all(term.change != 0 for term in group) and any(
             item.name == "t" for term in group for item in term.change.free_symbols
         )
@@ -76,7 +85,10 @@ def _sum(terms: tuple[sp.Expr, ...]) -> sp.Expr:
 
 
 def _pieces(term: sp.Expr, terms: tuple[sp.Expr, ...]) -> list[sp.Expr]:
-    """(1 - p) exp(u) multiplied out, if the sum also holds the terms of -(1 - p)."""
+    """The term alone, or multiplied out if that shows a cancellation with the other `terms`.
+
+    In (1 - p) exp(u) - 1 + p, the pieces exp(u) and -p exp(u) each have a partner to cancel with.
+    """
     split = _split(term)
     if split.change != 0 and split.cofactor.is_Add:
         parts = split.cofactor.args

@@ -5,8 +5,9 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from epiphase.errors import quoted
-from epiphase.model.core import Flow, Model, Values, evaluate, take
+from epiphase.model.core import Model, Values, evaluate, take
 from epiphase.model.printing import as_text
+from epiphase.model.terms import Drift, Term
 
 
 def check_values(model: Model, values: Values) -> None:
@@ -19,24 +20,14 @@ def check_values(model: Model, values: Values) -> None:
                 f"{cause}. An initial value cannot be negative or undefined.", "initial", name
             )
     start = {**values, "t": np.zeros_like(values[model.compartments[0]])}
-    for index, flow in enumerate(model.flows):
-        terms = [flow.rate, *flow.noise.values()]
-        places: list[tuple[str, ...]] = [("rate",), *(("noise", wiener) for wiener in flow.noise)]
-        for term, place, size in zip(terms, places, evaluate(terms, start), strict=True):
-            if (bad := ~np.isfinite(size)).any():
-                reason = _why_undefined(term, take(start, np.flatnonzero(bad)[:1]))
-                raise model.document.error(
-                    f"the {place[0]} is undefined at the initial state"
-                    f"{_at(term, model, values, bad)}: {reason}",
-                    "flows",
-                    index,
-                    *place,
-                )
-        if (bad := _reversed_by_a_parameter(model, flow, start)).any():
+    for term in model.terms:
+        _check_defined(model, term, start)
+    for drift in model.terms_of_kind(Drift):
+        if (bad := _reversed_by_a_parameter(model, drift, start)).any():
             raise model.document.error(
-                f"the rate is negative at the initial state{_at(flow.rate, model, values, bad)}, "
+                f"the rate is negative at the initial state{_at(drift.rate, model, values, bad)}, "
                 "because a parameter is. Correct its sign, or exchange `from` and `to`.",
-                *("flows", index, "rate"),
+                *drift.place,
             )
     for name, (low, high) in (model.control.levers if model.control else {}).items():
         width = evaluate([high - low], values)[0]
@@ -45,8 +36,19 @@ def check_values(model: Model, values: Values) -> None:
             raise model.document.error(f"{cause} Correct them.", "control", "levers", name)
 
 
+def _check_defined(model: Model, term: Term, start: Values) -> None:
+    for formula, size in zip(term.formulas, evaluate(term.formulas, start), strict=True):
+        if (bad := ~np.isfinite(size)).any():
+            reason = _why_undefined(formula, take(start, np.flatnonzero(bad)[:1]))
+            raise model.document.error(
+                f"the {term.label} is undefined at the initial state"
+                f"{_at(formula, model, start, bad)}: {reason}",
+                *term.place,
+            )
+
+
 def _why_undefined(term: sp.Expr, cell: Values) -> str:
-    """The innermost part of the term that is not finite in this one cell, and the fix."""
+    """Text that names the innermost part that is not finite in this one cell, and the fix."""
 
     def value(part: sp.Expr) -> float:
         return evaluate([part], cell).item()
@@ -63,26 +65,29 @@ def _why_undefined(term: sp.Expr, cell: Values) -> str:
     return f"{quoted(as_text(part))} is {value(part):g}. Correct the values."
 
 
-def _reversed_by_a_parameter(model: Model, flow: Flow, start: Values) -> NDArray[np.bool_]:
+def _reversed_by_a_parameter(model: Model, drift: Drift, start: Values) -> NDArray[np.bool_]:
     """The cells in which a flow between two compartments runs backwards, by a parameter's sign.
 
     A rate may be negative, as is logistic growth above its capacity, a net rate of birth, or an
     exchange d*(S1 - S2). But a negative rate of recovery or of transmission is a slip.
     """
-    used = {str(item) for item in flow.rate.free_symbols} & set(model.parameters)
+    used = {str(item) for item in drift.rate.free_symbols} & set(model.parameters)
     unsigned = {name: np.abs(start[name]) for name in used if (start[name] < 0).any()}
-    if not (flow.source and flow.target and unsigned):
+    if not (drift.source and drift.target and unsigned):
         return np.zeros(1, bool)
     # An empty compartment would hide the sign of the rates out of it.
     total = sum(start[name] for name in model.compartments)
     little = np.where(total > 0, 1e-9 * total, 1e-9)
     filled = {name: np.where(start[name] > 0, start[name], little) for name in model.compartments}
-    rate = evaluate([flow.rate], {**start, **filled})[0]
-    return (rate < 0) & (evaluate([flow.rate], {**start, **filled, **unsigned})[0] > 0)
+    rate = evaluate([drift.rate], {**start, **filled})[0]
+    return (rate < 0) & (evaluate([drift.rate], {**start, **filled, **unsigned})[0] > 0)
 
 
 def _at(expression: sp.Expr, model: Model, values: Values, bad: NDArray[np.bool_]) -> str:
-    """The parameters of the first bad cell; a negative one that a user replaced, with its place."""
+    """Text such as ", with beta = 2", for the formula's parameters in the first bad cell.
+
+    A negative value is the likely mistake, so the file and line that gave it are named too.
+    """
     shown = []
     for name in sorted(map(str, expression.free_symbols)):
         if name in model.parameters:

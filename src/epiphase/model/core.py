@@ -1,80 +1,81 @@
-"""The symbolic model: the Itô equation dx = drift dt + diffusion dW, and where it came from."""
+"""The symbolic model: its compartments, the terms that change them, its control and its claims.
 
-from collections.abc import Callable, Iterable, Mapping
+The layers above also import from here the few names that they all need: the symbols, the arrays
+over cells, and `evaluate`.
+"""
+
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache, reduce
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import sympy as sp
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from epiphase.files.document import Document
-from epiphase.model.cancellation import without_cancellation
+from epiphase.model.evaluation import evaluate
+from epiphase.model.flows import Flow, as_flows
 from epiphase.model.schema import Prediction
+from epiphase.model.symbols import NOISE, TIME, derived_names, symbol
+from epiphase.model.terms import Drift, Term, Wiener, first_unknown
+from epiphase.model.values import (
+    Array,
+    Columns,
+    Index,
+    Mask,
+    Values,
+    count_cells,
+    distinct,
+    take,
+    total_size,
+)
 
-Array = NDArray[np.float64]
-Index = NDArray[np.intp]
-Mask = NDArray[np.bool_]
-Columns = dict[str, NDArray[Any]]
-"""Results, with an entry for each cell."""
-Values = Mapping[str, Array]
-"""One entry for each cell under every parameter, NOISE, and every compartment (its start)."""
+__all__ = [
+    "NOISE",
+    "TIME",
+    "Array",
+    "Claim",
+    "Columns",
+    "Control",
+    "Index",
+    "Mask",
+    "Model",
+    "Values",
+    "count_cells",
+    "distinct",
+    "evaluate",
+    "symbol",
+    "take",
+    "total_size",
+]
 
-
-def symbol(name: str) -> sp.Symbol:
-    return sp.Symbol(name, real=True)
-
-
-TIME = symbol("t")
-# No user's name starts with an underscore, so these cannot clash.
-NOISE = symbol("_noise")  # the multiplier on all noise terms
-R0 = symbol("_R0")
-GROWTH_RATE = symbol("_growth_rate")
-
-
-def endemic_symbol(compartment: str) -> sp.Symbol:
-    """`S_star` in a claim."""
-    return symbol(f"_{compartment}_star")
-
-
-def disease_free_symbol(compartment: str) -> sp.Symbol:
-    """`S_free` in a claim."""
-    return symbol(f"_{compartment}_free")
-
-
-def derived_names(compartments: Iterable[str]) -> dict[str, sp.Expr]:
-    """What a formula about a model may speak of, beyond the model's own names."""
-    names = {"R0": R0, "growth_rate": GROWTH_RATE, "noise": NOISE}
-    for name in compartments:
-        names |= {f"{name}_star": endemic_symbol(name), f"{name}_free": disease_free_symbol(name)}
-    return names
-
-
-@dataclass(frozen=True)
-class Flow:
-    source: str | None
-    target: str | None
-    rate: sp.Expr
-    noise: dict[str, sp.Expr]
-    """Wiener process -> coefficient, with the factor NOISE."""
-
-    def sign(self, compartment: str) -> int:
-        return (self.target == compartment) - (self.source == compartment)
+Kind = TypeVar("Kind", bound=Term)
 
 
 @dataclass(frozen=True)
 class Control:
+    """An optimal control problem. A lever is a control variable, such as a rate of vaccination."""
+
     levers: dict[str, tuple[sp.Expr, sp.Expr]]
+    """Lever -> its lower and its upper bound."""
     cost: sp.Expr
     terminal_cost: sp.Expr
-    flows: tuple[Flow, ...]
-    """The model's flows with the levers left in."""
+    terms: tuple[Term, ...]
+    """The model's terms with the levers left in."""
+
+    @property
+    def flows(self) -> tuple[Flow, ...]:
+        """For users' programs. The package itself reads `terms`."""
+        return as_flows(self.terms)
 
 
 @dataclass(frozen=True)
 class Claim:
-    """Its formulas are in the parameters, NOISE, R0, GROWTH_RATE and the equilibrium symbols."""
+    """A published theorem: where the condition `when` holds, it `predicts` the epidemic's fate.
+
+    Its formulas are in the parameters, NOISE, R0, GROWTH_RATE and the equilibrium symbols.
+    """
 
     when: sp.Basic
     predicts: Prediction
@@ -82,12 +83,13 @@ class Claim:
     average: sp.Expr | None
     bound: sp.Expr | None
     text: str
+    """The condition as the user wrote it."""
     where: dict[str, sp.Expr]
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Definitions are expanded in every expression, and levers are 0 in `flows`."""
+    """A validated model. The file's definitions are already written out in all its formulas."""
 
     name: str
     description: str
@@ -97,13 +99,14 @@ class Model:
     transmission: str | None
     definitions: dict[str, sp.Expr]
     initial: dict[str, sp.Expr]
-    flows: tuple[Flow, ...]
+    terms: tuple[Term, ...]
+    """The equation is their sum. Every lever is 0 in them; see `with_levers`."""
     control: Control | None
     claims: dict[str, Claim]
     resolved: dict[str, Any]
     """The model file with all replacements made, as plain data."""
     document: Document
-    """For errors: `model.document.error(cause, "flows", 0, "rate")`."""
+    """For errors that name the file and the line: `model.document.error(cause, *term.place)`."""
 
     @cached_property
     def state(self) -> tuple[sp.Symbol, ...]:
@@ -111,7 +114,7 @@ class Model:
 
     @cached_property
     def names(self) -> dict[str, sp.Expr]:
-        """For parsing a formula about this model."""
+        """All the names that a formula about this model may use, and what each stands for."""
         own = {name: symbol(name) for name in (*self.compartments, *self.parameters)}
         return derived_names(self.compartments) | own | self.definitions | {"t": TIME}
 
@@ -121,106 +124,79 @@ class Model:
         return [index for index, name in enumerate(self.compartments) if name not in self.infected]
 
     @cached_property
-    def new_infections(self) -> list[sp.Expr]:
-        """For each infected compartment, the flows into it that do not come from the infected."""
-        arriving = [flow for flow in self.flows if flow.source not in self.infected]
-        return [sp.Add(*(f.rate for f in arriving if f.target == name)) for name in self.infected]
+    def formulas(self) -> tuple[sp.Expr, ...]:
+        """Every formula of every term, whatever its kind."""
+        return tuple(formula for term in self.terms for formula in term.formulas)
 
     @cached_property
-    def wieners(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(name for flow in self.flows for name in flow.noise))
+    def flows(self) -> tuple[Flow, ...]:
+        """For users' programs. The package itself reads `terms`."""
+        return as_flows(self.terms)
+
+    def terms_of_kind(self, kind: type[Kind]) -> list[Kind]:
+        return [term for term in self.terms if type(term) is kind]
+
+    def require_kinds(self, kinds: Collection[type[Term]], task: str) -> None:
+        """Refuse a term of any other kind. `task` is what cannot be done: "simulate", say."""
+        if term := first_unknown(self.terms, kinds):
+            cause = f"epiphase cannot {task} a model with this {term.label}."
+            fix = "Remove it, or write it with rates and Wiener noise."
+            raise self.document.error(f"{cause} {fix}", *term.place)
+
+    # The Itô equation dx = drift dt + diffusion dW. It is the whole model only if there are no
+    # `other_terms`, so code that reads it must either deal with those or have refused them.
 
     @cached_property
     def drift(self) -> tuple[sp.Expr, ...]:
+        """For each compartment, the rates into it less the rates out of it."""
+        terms = self.terms_of_kind(Drift)
         return tuple(
-            sp.Add(*(flow.sign(name) * flow.rate for flow in self.flows if flow.sign(name)))
+            sp.Add(*(term.sign(name) * term.rate for term in terms if term.sign(name)))
             for name in self.compartments
         )
+
+    @cached_property
+    def new_infections(self) -> list[sp.Expr]:
+        """For each infected compartment, the rates into it that do not come from the infected."""
+        arriving = [term for term in self.terms_of_kind(Drift) if term.source not in self.infected]
+        return [sp.Add(*(x.rate for x in arriving if x.target == name)) for name in self.infected]
+
+    @cached_property
+    def wieners(self) -> tuple[str, ...]:
+        """The names of the independent Wiener processes, in the order of their first use."""
+        return tuple(dict.fromkeys(term.process for term in self.terms_of_kind(Wiener)))
 
     @cached_property
     def diffusion(self) -> tuple[tuple[sp.Expr, ...], ...]:
         """Indexed [compartment][Wiener process]."""
+        terms = self.terms_of_kind(Wiener)
+        by_process = [[term for term in terms if term.process == name] for name in self.wieners]
         return tuple(
-            tuple(
-                sp.Add(*(flow.sign(name) * flow.noise.get(wiener, 0) for flow in self.flows))
-                for wiener in self.wieners
-            )
+            tuple(sp.Add(*(x.sign(name) * x.coefficient for x in driven)) for driven in by_process)
             for name in self.compartments
         )
 
     @cached_property
+    def other_terms(self) -> tuple[Term, ...]:
+        """The terms that are in neither `drift` nor `diffusion`."""
+        return tuple(term for term in self.terms if type(term) not in (Drift, Wiener))
+
+    @cached_property
     def with_levers(self) -> "Model":
-        """The same model with the levers left in its flows, drift and diffusion."""
-        return replace(self, flows=self.control.flows) if self.control else self
+        """The same model with the levers left in its terms."""
+        return replace(self, terms=self.control.terms) if self.control else self
 
     @cached_property
     def without_noise(self) -> "Model":
-        return replace(self, flows=tuple(replace(flow, noise={}) for flow in self.flows))
+        return replace(self, terms=tuple(x for term in self.terms for x in term.without_noise()))
 
     def values(self, changes: Mapping[str, ArrayLike] | None = None) -> dict[str, Array]:
-        """The Values of the cells that `changes` describes; one cell if it is empty."""
+        """The Values of some cells. `changes` gives a number or a column for some of the names.
+
+        All others keep the value from the model file. Without changes there is one cell.
+        """
         given = {**self.parameters, NOISE.name: 1.0, **(changes or {})}
         arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(v, float)) for v in given.values()))
         values = dict(zip(given, arrays, strict=True))
         starts = evaluate([self.initial[name] for name in self.compartments], values)
         return dict(zip(self.compartments, starts, strict=True)) | values
-
-
-def take(values: Values, cells: Index | slice) -> dict[str, Array]:
-    """Some of the cells."""
-    return {name: column[cells] for name, column in values.items()}
-
-
-def total_size(parts: Array) -> Array:
-    """The sum of |parts| over the first axis, added strictly in order.
-
-    NumPy adds eight or more numbers in another order when they lie side by side in memory, as the
-    compartments of a single cell do. A cell's last bits would then depend on the size of its chunk.
-    """
-    return reduce(np.add, np.abs(parts), np.zeros(parts.shape[1:]))
-
-
-def count_cells(values: Values) -> int:
-    return len(values[NOISE.name])
-
-
-def distinct(values: Values, names: Iterable[str]) -> tuple[dict[str, Array], Index]:
-    """One cell for each combination of these values, and each cell's place among those."""
-    first, place = np.zeros(1, np.intp), np.zeros(count_cells(values), np.intp)
-    for name in names:
-        if (values[name] != values[name][0]).any():
-            levels, codes = np.unique(values[name], return_inverse=True)
-            keys = place * len(levels) + codes
-            _, first, place = np.unique(keys, return_index=True, return_inverse=True)
-    return take(values, first), place
-
-
-def evaluate(expressions: Iterable[sp.Basic], values: Mapping[str, ArrayLike]) -> Array:
-    """Expressions at named values, stacked along a first axis. Undefined results are NaN or inf.
-
-    The other axes are those of all the values broadcast together.
-    """
-    names, function = _compiled(tuple(sp.S(expression) for expression in expressions))
-    shape = np.broadcast_shapes(*{np.shape(value) for value in values.values()})
-    with np.errstate(all="ignore"):
-        results = function(*(np.asarray(values[name], float) for name in names))
-    stacked = np.empty((len(results), *shape))
-    for index, result in enumerate(results):
-        stacked[index] = result
-    return stacked
-
-
-@lru_cache(maxsize=512)
-def _compiled(expressions: tuple[sp.Basic, ...]) -> tuple[list[str], Callable[..., list[Array]]]:
-    symbols = sorted(set().union(*(item.free_symbols for item in expressions)), key=str)
-    # Users' names never reach generated code; fixed ones keep the order of the arithmetic fixed.
-    plain: dict[sp.Basic, sp.Basic] = {old: symbol(f"a{i:04}") for i, old in enumerate(symbols)}
-    arguments = list(plain.values())
-    for number in set().union(*(item.atoms(sp.Rational) for item in expressions)):
-        if max(abs(number.p), number.q) > 2**53:  # NumPy cannot hold such an integer
-            plain[number] = sp.Float(number, 17)
-    stable = [without_cancellation(item) for item in expressions]
-    with sp.evaluate(False):
-        renamed = [item.xreplace(plain) for item in stable]
-    function = sp.lambdify(arguments, renamed, "numpy", docstring_limit=0)
-    return [item.name for item in symbols], function

@@ -1,7 +1,8 @@
 """Bounds on a formula over a whole interval of time, by the interval arithmetic in `intervals`.
 
 Simulation, control and theory all use them to find a pulse that samples would step over. A
-function that is added to formulas needs its enclosure in `intervals`, and a line in `_RULES`.
+formula is translated once into a list of calls to `intervals`. NumPy can run that list, and the
+engine can write it into its step. docs/extending.md says what a new function needs here.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -61,7 +62,10 @@ class _Call:
 
 
 class _Program:
-    """A straight-line program of interval arithmetic, whose input `span` is an interval of t."""
+    """A list of calls to `intervals`, each of which uses the results of earlier ones.
+
+    Its input, `span`, is an interval of t. A part that several formulas share is enclosed once.
+    """
 
     def __init__(self) -> None:
         self.constants: dict[sp.Expr, str] = {}
@@ -89,6 +93,7 @@ class _Program:
         return self._calls.setdefault(_Call(function, arguments), f"_{function}_{len(self._calls)}")
 
     def _enclose(self, part: sp.Expr) -> str:
+        """Add the calls that enclose this part, and return the name of their result."""
         if not part.has(TIME):
             return self.constants.setdefault(part, f"_constant_{len(self.constants)}")
         if part not in self._enclosures:
@@ -132,7 +137,11 @@ class Enclosures(_Program):
 
 
 class Forcing(_Program):
-    """Measures how far an interval of time is from resolving each feature of some terms."""
+    """Measures whether an interval of time is short enough for the functions of t in some formulas.
+
+    A feature is a part of a formula that can change quickly: a pulse, a switch, a wave or a corner.
+    Each has a measure in `intervals`, which is about 1 for an interval as long as the feature.
+    """
 
     def __init__(self, terms: Iterable[sp.Expr], constants: Iterable[sp.Symbol]) -> None:
         super().__init__()
@@ -159,6 +168,10 @@ class Forcing(_Program):
             self.changes.append(self._call(function, *map(self._enclose, (argument, *others))))
 
     def _find_features(self, part: sp.Expr, sharpness: sp.Expr) -> None:
+        """Add a measure for each feature in this part.
+
+        `sharpness` is the factor by which the powers around the part narrow the crests of a wave.
+        """
         if part == TIME or not part.has(TIME) or (part, sharpness) in self._visited:
             return
         self._visited.add((part, sharpness))

@@ -75,13 +75,17 @@ def names_in(text: str) -> list[str]:
 
 
 def _clean(text: str) -> str:
-    """Pasted signs as plain ones. Unicode's own simplification would make 11/2 of 1½."""
+    """The text with pasted signs, such as ×, − and ², replaced by those that the parser knows.
+
+    Fractions and superscripts come first, since Unicode's normalisation would turn 1½ into 11/2.
+    """
     text = _FRACTION.sub(lambda mixed: f"({mixed[1] or 0}+{_simplified(mixed[2])})", text)
     text = _SUPERSCRIPT.sub(lambda power: f"^({power.group()})", text)
-    # Nor may a subscript or a footnote's mark become one more digit of a number.
+    # It would also turn 5₁ into 51. The ? that is put between them makes the parser refuse it.
     text = re.sub(r"(?<![\w.])([0-9.]+)(?=[₀-₉①-⒛])", r"\1 ?", text)
     text = _simplified(text)
-    # 1 000 000 and 1,000,000 have one reading. So has 1,000.5, and 1,000 has two.
+    # Separators of thousands are removed only where they cannot be a decimal comma: in 1 000 000,
+    # 1,000,000 and 1,000.5, but not in 1,000.
     if numerals(whole := text.strip()) == [whole] and not has_two_readings(whole):
         return POINT.rewrite(whole)
     return text
@@ -92,7 +96,10 @@ def _simplified(text: str) -> str:
 
 
 def _refuse_lookalikes(text: str) -> None:
-    """Dates, ranges and the like, which would pass as arithmetic. 1-0.3 and 1/365 are that."""
+    """Refuse text that would parse as arithmetic, but was probably meant as something else.
+
+    Examples are a date, the range 0.1-0.3, and 5+-1. But 1-0.3 and 1/365 pass.
+    """
     plain = " ".join(_clean(text).split())
     brackets = "or put the formula in brackets."
     if is_date(plain):
@@ -185,7 +192,7 @@ class _Parser:
         if item.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
             raise self.error("a division by zero or the logarithm of zero", "Correct the formula.")
         if item.is_Add and item.is_number and item.is_real and not item.is_comparable:
-            return sp.S.Zero  # to a hundred digits, as log(4) - 2*log(2) is
+            return sp.S.Zero  # SymPy found it zero to a hundred digits: log(4) - 2*log(2)
         if item.has(sp.I) or (item.is_number and not item.evalf().is_real):
             raise self.error("the root or logarithm of a negative number", "Correct the sign.")
         if item.is_number and not math.isfinite(float(item)):

@@ -51,7 +51,7 @@ def _count(value: Any) -> int:
 
 
 def _duration(value: Any) -> float:
-    """No one pads a length of time with zeros, so 1.000 and 3.650 may well be thousands."""
+    """A length of time. 1.000 and 3.650 are refused, since the point may separate thousands."""
     if str(value).endswith("0"):
         refuse_two_readings(str(value))
     return parse_number(value)

@@ -16,6 +16,7 @@ _FEW_ARGUMENTS = 4
 
 
 def _absolute(argument: sp.Expr) -> sp.Expr:
+    """|x|, as max(x, -x) unless SymPy knows that x is real."""
     if argument.is_real:
         return sp.Abs(argument)
     return sp.Max(argument, -argument, evaluate=False)
@@ -28,10 +29,11 @@ def _tanh(argument: sp.Expr) -> sp.Expr:
 
 
 def _extreme(kind: type[sp.Min | sp.Max], terms: Sequence[sp.Expr]) -> sp.Expr:
-    """Left unevaluated, and in groups of a few arguments.
+    """The minimum or maximum of the terms, built so that SymPy does not try to simplify it.
 
     SymPy compares every pair of arguments, and does so again for each term of a derivative, which
-    can take minutes. It would join nested minima into one, so a group is -max(-a, -b).
+    can take minutes. So a long list is split into two halves. SymPy would join min(min(a, b), c)
+    into one list again, so each half is written with the other function: min(a, b) = -max(-a, -b).
     """
     if all(term.is_number for term in terms):
         return kind(*terms)
@@ -44,12 +46,16 @@ def _extreme(kind: type[sp.Min | sp.Max], terms: Sequence[sp.Expr]) -> sp.Expr:
 
 
 def suits_tanh(argument: sp.Expr) -> bool:
+    """Whether SymPy's own tanh of this argument is quick. If not, tanh is written with exp."""
     return _terms_multiplied_out(argument) <= _FEW_TERMS or bool(argument.is_real)
 
 
 @lru_cache(maxsize=10_000)
 def _terms_multiplied_out(formula: sp.Expr) -> int:
-    """Roughly how many terms its real and imaginary parts have; any number past few is as good."""
+    """Roughly how many terms SymPy would get by multiplying the formula out.
+
+    Counting stops just above `_FEW_TERMS`, since only the comparison with that matters.
+    """
     if formula.is_number or formula.is_Symbol:
         return 1
     counts = [_terms_multiplied_out(part) for part in formula.args]
@@ -80,7 +86,11 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
 
 
 def substitute(formula: sp.Basic, changes: dict[sp.Symbol, sp.Expr]) -> sp.Basic:
-    """Like `xreplace`, but it builds min, max, abs and tanh again as a formula's parser does."""
+    """The formula with some symbols replaced.
+
+    SymPy's `xreplace` would rebuild min, max, abs and tanh in its own slow way. Here they are
+    rebuilt through `FUNCTIONS`.
+    """
     if not formula.args or formula.free_symbols.isdisjoint(changes):
         return changes.get(formula, formula)
     parts = [substitute(part, changes) for part in formula.args]

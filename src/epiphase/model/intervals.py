@@ -51,6 +51,7 @@ def absolute(a: Interval) -> Interval:
 
 
 def power(base: Interval, constant: Interval) -> Interval:
+    """An odd power is monotone on each side of zero. Any other is monotone in |base|."""
     exponent = constant[0]
     is_odd, size = exponent % 2 == 1, absolute(base)
     low, high = choose(is_odd, base[0], size[0]), choose(is_odd, base[1], size[1])
@@ -72,6 +73,7 @@ def tanh(a: Interval) -> Interval:
 
 
 def cos(a: Interval) -> Interval:
+    """The values at the two ends, widened to 1 or -1 if a crest or a trough lies between."""
     p, q = np.cos(a[0]), np.cos(a[1])
     first, last = a[0] / (2 * math.pi), a[1] / (2 * math.pi)  # in turns
     has_crest = np.floor(last) > np.floor(first)
@@ -83,30 +85,44 @@ def sin(a: Interval) -> Interval:
     return cos((a[0] - math.pi / 2, a[1] - math.pi / 2))
 
 
-# Each function below says how far a step is from resolving one kind of function of time. The
-# result has no unit, is about 1 where the step is as long as the function's feature, and is 0
-# where the function is flat.
+# The functions below measure whether a step in time is short enough for a function of t. Each
+# takes enclosures over the step, and returns a number without a unit: 0 where the function is
+# flat, and about 1 where the step is as long as the switch, wave or pulse that it makes.
 
 
 def across_switch(argument: Interval) -> Real:
-    """exp(a) and tanh(a), of which pulses and switches are made, act where a is near zero."""
+    """For exp(a) and tanh(a): the change of a over the step, weighted by exp(-|a|/4).
+
+    A pulse exp(-(t - 5)^2) or a switch tanh(t - 5) happens where its argument is near zero. Far
+    from there it is flat however fast the argument changes, and the weight allows long steps.
+    """
     distance = absolute(argument)[0]
     return _min(argument[1] - argument[0], 1e300) * np.exp(-distance / 4)
 
 
 def across_wave(phase: Interval, sharpness: Interval) -> Real:
-    """sin(a) and cos(a). The crests of their p-th power are narrower by the sharpness √p."""
+    """For sin(a) and cos(a): a quarter of the change of phase, times the sharpness.
+
+    The sharpness is √p under a p-th power, since cos(a)^p ≈ exp(-p a^2/2) has crests of width 1/√p.
+    """
     return (phase[1] - phase[0]) * sharpness[0] / 4
 
 
 def across_quotient(denominator: Interval, constant: Interval) -> Real:
-    """1/(c + f(t)) changes by its relative change, and is flat where f(t) is far above c."""
+    """For 1/(c + f(t)): the change in the logarithm of the denominator.
+
+    Where f(t) is far above c the quotient is a small share of its peak 1/c, so the change counts
+    for less. A denominator that may be zero within the step gives infinity.
+    """
     low, high = absolute(denominator)
     weight = choose(constant[0] == 0, 1.0, _min(np.abs(constant[0]) / low, 1.0) ** 0.25)
     return choose(low == 0, math.inf, weight * _min(np.log(high / low), 700.0))
 
 
 def across_kink(difference: Interval, time: Interval) -> Real:
-    """abs, min and max have a corner where a difference changes sign. Steps close in on it."""
+    """For abs(a - b), min(a, b) and max(a, b), which have a corner where a - b changes sign.
+
+    A step that may hold the corner is too long until it is about a millionth of the time t.
+    """
     changes_sign = (difference[0] < 0) & (difference[1] > 0)
     return choose(changes_sign, 1e6 * (time[1] - time[0]) / time[1], 0.0)

@@ -21,14 +21,14 @@ def as_text(formula: sp.Basic) -> str:
 
 
 def as_latex(formula: sp.Basic, among: Iterable[str] = ()) -> str:
-    """`among` holds the names in the other formulas that this one is shown with."""
+    """`among` holds the names in other formulas on the same page, so that no two look alike."""
     among = {*among, *(item.name for item in formula.free_symbols)}
     names = {item: latex_name(item.name, among) for item in formula.free_symbols}
     return _Printer(names, e_is_taken="e" in among).doprint(formula)
 
 
 def latex_name(name: str, among: Iterable[str] = ()) -> str:
-    """A name as a mathematical symbol, unless one of `among` has a better right to that symbol.
+    """A name as a mathematical symbol, unless another name in `among` takes that symbol.
 
     `beta_1` and `beta1` are both β₁, and `λ` and `lambda` both λ. Where such names meet, the one
     that is nearest to the symbol keeps it, and the others are set as they were typed.
@@ -53,7 +53,7 @@ def _symbol(name: str) -> str:
 
 
 def _word(word: str) -> str:
-    """Several letters are upright, so that SI is not the product of S and I."""
+    """A word of several letters is set upright, so that SI is not read as S times I."""
     if GREEK.get(word, word) in _COMMANDS:
         return f"\\{GREEK.get(word, word)}"
     if not word.isascii():

@@ -1,4 +1,4 @@
-"""The noise-free equation as plain numbers: its slopes, and where it comes to rest."""
+"""The noise-free equation dx/dt = f(x) in numbers: its Jacobian, and where it comes to rest."""
 
 from collections.abc import Sequence
 
@@ -20,7 +20,10 @@ def at_state(
 def slopes(
     model: Model, values: Values, state: Array, moving: Sequence[int], time: Array | float = 0.0
 ) -> Array:
-    """The drift's Jacobian among the `moving` compartments, [cell, row, column], to about 1e-6."""
+    """The drift's Jacobian among the `moving` compartments, [cell, row, column].
+
+    It is taken by forward differences, and has a relative error of about 1e-6.
+    """
     drift = [model.drift[index] for index in moving]
     here = evaluate(drift, at_state(model, values, state, time))
     floor = 1e-6 * total_size(state) + 1e-100
@@ -35,9 +38,12 @@ def slopes(
 
 @np.errstate(all="ignore")
 def relax(model: Model, values: Values, start: Array) -> tuple[Array, NDArray[np.bool_]]:
-    """Where the uninfected compartments go from `start`, with time held at 0, and if they settle.
+    """The state that the uninfected compartments reach from `start`, and whether they settle.
 
-    Linearly implicit Euler steps of growing length, which keep a closed population's total.
+    Time is held at 0, and the infected stay as they are. Each step is linearly implicit Euler's:
+    (1/h - J) move = f(x), with J the Jacobian of the drift f. Short steps follow the equation into
+    the right basin of attraction. As h grows, they turn into Newton's method and converge fast.
+    Unlike Newton's method, they keep the total of a closed population, for which J is singular.
     """
     moving = model.healthy
     state = start.copy()
@@ -48,7 +54,8 @@ def relax(model: Model, values: Values, start: Array) -> tuple[Array, NDArray[np
         jacobian = slopes(model, values, state, moving)
         fastest = total_size(jacobian.T).max(axis=0)
         growing = np.einsum("cii->ci", jacobian).max(axis=1)
-        # A longer step would jump over a growing mode, or let rounding move a conserved total.
+        # This is 1/h. Beyond 1e5/fastest, rounding would move a conserved total. And beyond half
+        # the time scale of a growing compartment, a step could reverse that growth.
         inverse = np.maximum(fastest * max(4 * 0.6**step, 1e-5), 2 * growing)
         inverse = np.where(inverse > 0, inverse, 1.0)
         change = evaluate(drift, at_state(model, values, state)).T

@@ -1,6 +1,7 @@
-"""What the flows alone say about a model: its boundaries, its susceptibles and its period.
+"""What can be read off a model's terms: how it meets zero, who is susceptible, and its period.
 
-Limits are taken numerically, at fixed pseudo-random states, so no model can make them hang.
+Everything here holds for any kind of term. Limits are taken numerically, at fixed pseudo-random
+states, because a symbolic limit can take SymPy for ever.
 """
 
 import math
@@ -27,17 +28,21 @@ from epiphase.model.core import (
     take,
 )
 from epiphase.model.functions import FUNCTIONS
+from epiphase.model.terms import Drift
 
 _SAMPLES = 200
 _absolute = FUNCTIONS["abs"]
 
 
 def sample_states(model: Model, values: Values) -> dict[str, Array]:
-    """Positive states and times of many sizes, with the parameters of the one cell in `values`."""
+    """Points at which to try a formula: positive states, times and levers of many sizes.
+
+    The parameters are those of the one cell in `values`. The points are the same in every run.
+    """
     random = np.random.default_rng(0)
     size = float(sum(values[name][0] for name in model.compartments)) or 1.0
     states = {name: size * 10 ** random.uniform(-4, 0, _SAMPLES) for name in model.compartments}
-    # Inside the initial population, so that a factor such as 1 - I keeps its sign.
+    # The total is kept below the initial population, so that a factor such as 1 - I stays positive.
     shrink = np.maximum(1, 1.01 * sum(states.values()) / size)
     levers = {
         name: np.interp(random.random(_SAMPLES), [0, 1], evaluate(bounds, values)[:, 0])
@@ -48,7 +53,11 @@ def sample_states(model: Model, values: Values) -> dict[str, Array]:
 
 
 def generic_values(model: Model) -> dict[str, Array]:
-    """One cell in which no term is switched off by a parameter that happens to be 0 or 1."""
+    """One cell with typical parameters, for conclusions that must hold over a whole grid.
+
+    The file's own values may be special: sigma = 0 hides a noise, and p = 1 hides a factor 1 - p.
+    So each is moved a little. Exponents stay, since the conclusions do depend on them.
+    """
     exponents = _exponents(model)
     random = np.random.default_rng(1)
     changes = {
@@ -60,7 +69,11 @@ def generic_values(model: Model) -> dict[str, Array]:
 
 
 def cases(model: Model, values: Values) -> list[tuple[Model, Index]]:
-    """The cells, grouped by their exponents: I^p has other boundaries at p = 1/2 than at p = 1."""
+    """The cells, grouped by the values of the parameters that appear as exponents.
+
+    A loss I^p empties I in finite time if p = 1/2, and never if p = 1, so the two need different
+    methods. Each group is a case: the model with those exponents, and the indices of its cells.
+    """
     names = _exponents(model)
     if not names:
         return [(model, np.arange(count_cells(values)))]
@@ -77,7 +90,7 @@ def cases(model: Model, values: Values) -> list[tuple[Model, Index]]:
 def by_case(
     work: Callable[[Model, Values], Mapping[str, NDArray[Any]]], model: Model, values: Values
 ) -> dict[str, NDArray[Any]]:
-    """The columns that `work` gives for each case, in the order of the cells."""
+    """Call `work` on each of the `cases`, and join its columns in the order of the cells."""
     groups = cases(model, values)
     parts = [work(case, take(values, cells)) for case, cells in groups]
     order = np.argsort(np.concatenate([cells for _, cells in groups]))
@@ -85,13 +98,13 @@ def by_case(
 
 
 def infection_orders(model: Model) -> list[float]:
-    """The vanishing order, in all infected together, of each term that changes one of them."""
+    """For each term that changes the infected, its `vanishing_order` as they all go to zero."""
     samples = sample_states(model, generic_values(model))
     return [
-        vanishing_order(term, model.infected, samples)
-        for flow in model.flows
-        if {flow.source, flow.target} & set(model.infected)
-        for term in (flow.rate, *flow.noise.values())
+        vanishing_order(amount, model.infected, samples)
+        for term in model.terms
+        if not term.ends.isdisjoint(model.infected)
+        for amount in term.amounts
     ]
 
 
@@ -99,7 +112,8 @@ def infection_orders(model: Model) -> list[float]:
 def has_linear_limit(model: Model) -> bool:
     """Whether a small infection obeys a linear equation, so that it has a growth rate.
 
-    A power just above 1 fades too slowly for any float to show the limit.
+    Terms of order 1 make up that equation, and those of higher order drop out. An order between 1
+    and 1.1 is refused: I^1.001 is still half of I at I = 1e-300, so no float shows the limit.
     """
     return bool(model.infected) and all(k == 1 or k >= 1.1 for k in infection_orders(model))
 
@@ -108,6 +122,7 @@ def vanishing_order(expression: sp.Expr, names: Iterable[str], samples: Values) 
     """The power k with which the expression goes to zero as the named compartments do.
 
     0 if it does not vanish, 1/2 for a square root, 1 for a per-capita term; inf if it is zero.
+    It is the slope of log |expression| as they are scaled from 1e-40 to 1e-60 of the samples.
     """
     names = list(names)
     near, nearer = (
@@ -123,17 +138,20 @@ def vanishing_order(expression: sp.Expr, names: Iterable[str], samples: Values) 
 def may_go_negative(model: Model, values: Values) -> list[str]:
     """The compartments that the equation itself takes below zero, for the one cell in `values`.
 
-    At zero, either their noise does not vanish, or their drift points outward, or they are fed
-    by such a compartment and have no supply of their own.
+    A compartment is among them if its noise does not vanish at zero, if its drift is negative
+    there, or if a term of another kind can empty it. So is one that is fed by such a compartment
+    and has no supply of its own.
     """
     samples = sample_states(model, values)
     found: set[str] = set()
     for name, drift, noise in zip(model.compartments, model.drift, model.diffusion, strict=True):
-        gross = sum(_absolute(flow.rate) for flow in model.flows if flow.sign(name))
+        gross = sum(_absolute(term.rate) for term in model.terms_of_kind(Drift) if term.sign(name))
         at_zero, size = evaluate([drift, gross], samples | {name: np.zeros(1)})
-        shaken = any(vanishing_order(term, [name], samples) <= 0 for term in noise)
-        if shaken or (at_zero < -1e-12 * size).any():
+        noisy_at_zero = any(vanishing_order(g, [name], samples) <= 0 for g in noise)
+        emptied = any(term.can_empty(name, samples) for term in model.other_terms)
+        if noisy_at_zero or emptied or (at_zero < -1e-12 * size).any():
             found.add(name)
+    # Put those just below zero and the rest almost at zero, and see whose drift turns negative.
     for _ in model.compartments:
         dipped = {name: samples[name] * 1e-40 for name in model.compartments}
         dipped |= {name: -1e-12 * samples[name] for name in found}
@@ -142,10 +160,22 @@ def may_go_negative(model: Model, values: Values) -> list[str]:
             for name, drift in zip(model.compartments, model.drift, strict=True)
             if (evaluate([drift], samples | dipped | {name: np.zeros(1)}) < 0).any()
         }
+        fed |= {
+            term.target
+            for term in model.other_terms
+            if term.target and any(amount.has(*map(symbol, found)) for amount in term.amounts)
+        }
         if fed <= found:
             break
         found |= fed
     return [name for name in model.compartments if name in found]
+
+
+def changes_of(model: Model, name: str) -> list[sp.Expr]:
+    """A compartment's drift, its noises, and the amounts that other terms move to or from it."""
+    row = model.compartments.index(name)
+    others = [amount for term in model.other_terms if term.sign(name) for amount in term.amounts]
+    return [model.drift[row], *model.diffusion[row], *others]
 
 
 def present_infected(model: Model, values: Values) -> NDArray[np.bool_]:
@@ -154,17 +184,16 @@ def present_infected(model: Model, values: Values) -> NDArray[np.bool_]:
     A strain that starts at zero, and that nothing present feeds, is never there. So it has no
     part in the growth rate.
     """
-    rows = [model.compartments.index(name) for name in model.infected]
     present = np.array([values[name] > 0 for name in model.infected], bool)
-    present = present.reshape(len(rows), count_cells(values))
+    present = present.reshape(len(model.infected), count_cells(values))
     if present.all():
         return present
     # Each cell is tried at a few states and times, in which only what is present is filled.
     samples = sample_states(model, generic_values(model))
     tried = {name: column[:, None] for name, column in values.items()}
     tried |= {name: samples[name][:16] for name in (*model.compartments, TIME.name)}
-    feeds = [sum(map(_absolute, (model.drift[row], *model.diffusion[row]))) for row in rows]
-    for _ in rows:
+    feeds = [sum(map(_absolute, changes_of(model, name))) for name in model.infected]
+    for _ in model.infected:
         filled = {n: tried[n] * on[:, None] for n, on in zip(model.infected, present, strict=True)}
         fed = (evaluate(feeds, tried | filled) != 0).any(axis=2)
         if not (fed & ~present).any():
@@ -174,21 +203,27 @@ def present_infected(model: Model, values: Values) -> NDArray[np.bool_]:
 
 
 def seeded_infected(model: Model, values: Values) -> NDArray[np.bool_]:
-    """The infected compartments that the growth rate is about: those present, or else all."""
+    """[infected compartment, cell]: those that the growth rate is about.
+
+    They are the ones that are present. If `initial` holds no infection at all, they are all.
+    """
     present = present_infected(model, values)
     return present | ~present.any(axis=0)
 
 
 def susceptible_of(model: Model) -> dict[str, str]:
-    """For each infected compartment, the nearest uninfected one upstream, if there is one."""
+    """Infected compartment -> the uninfected one that its members came from, if there is one.
+
+    Terms are followed backwards, from target to source. In an SEIR model both E and I give S.
+    """
     sources = {}
     for name in model.infected:
         chain = [name]
         for current in chain:
             chain += [
-                flow.source
-                for flow in model.flows
-                if flow.target == current and flow.source and flow.source not in chain
+                term.source
+                for term in model.terms
+                if term.target == current and term.source and term.source not in chain
             ]
         if healthy := [item for item in chain if item not in model.infected]:
             sources[name] = healthy[0]
@@ -196,10 +231,10 @@ def susceptible_of(model: Model) -> dict[str, str]:
 
 
 def populations(model: Model) -> list[list[int]]:
-    """The compartments, in groups that flows join: hosts apart from their vectors, say."""
+    """The compartments' indices, in groups that exchange no members: hosts and vectors, say."""
     groups = [{name} for name in model.compartments]
-    for flow in model.flows:
-        joined = [group for group in groups if group & {flow.source, flow.target}]
+    for ends in (term.ends for term in model.terms if term.ends):
+        joined = [group for group in groups if group & ends]
         groups = [group for group in groups if group not in joined] + [set().union(*joined)]
     return sorted(sorted(map(model.compartments.index, group)) for group in groups)
 
@@ -216,22 +251,22 @@ def cleared_start(model: Model) -> list[sp.Expr]:
 
 
 def depends_on_time(model: Model) -> bool:
-    return any(term.has(TIME) for term in terms(model))
+    return any(formula.has(TIME) for formula in model.formulas)
 
 
 def waves(model: Model) -> list[sp.Expr]:
-    """The sines and cosines whose phase grows at a constant speed."""
+    """The seasonal parts of the model: each sin(a t + b) and cos(a t + b) with a constant a."""
     found = {
         wave
-        for term in terms(model)
-        for wave in term.atoms(sp.sin, sp.cos)
+        for formula in model.formulas
+        for wave in formula.atoms(sp.sin, sp.cos)
         if wave.has(TIME) and not wave.args[0].diff(TIME).has(TIME, *model.state)
     }
     return sorted(found, key=sp.default_sort_key)
 
 
 def wave_speeds(model: Model, values: Values) -> Array:
-    """[wave, cell], in radians per unit of time."""
+    """[wave, cell]: the angular frequency |a| of each of the `waves`."""
     return np.abs(evaluate([wave.args[0].diff(TIME) for wave in waves(model)], values))
 
 
@@ -247,7 +282,7 @@ def wave_period(model: Model, values: Values) -> Array:
 def period(model: Model, values: Values) -> Array:
     """Each cell's period; NaN if t enters in another way than through sines and cosines."""
     hidden = {wave: sp.Dummy() for wave in waves(model)}
-    if any(term.xreplace(hidden).has(TIME) for term in terms(model)):
+    if any(formula.xreplace(hidden).has(TIME) for formula in model.formulas):
         return np.full(count_cells(values), np.nan)
     return wave_period(model, values)
 
@@ -258,17 +293,14 @@ def constants(model: Model) -> list[sp.Symbol]:
 
 
 def _exponents(model: Model) -> list[str]:
-    powers = {power for term in terms(model.with_levers) for power in term.atoms(sp.Pow)}
+    """The parameters that appear in the exponent of a power."""
+    powers = {power for formula in model.with_levers.formulas for power in formula.atoms(sp.Pow)}
     names = {str(item) for power in powers for item in power.exp.free_symbols}
     return sorted(names & set(model.parameters))
 
 
-def terms(model: Model) -> list[sp.Expr]:
-    """Every rate and every noise coefficient."""
-    return [term for flow in model.flows for term in (flow.rate, *flow.noise.values())]
-
-
 def _common_period(speeds: Array) -> float:
+    """Waves share a period if their frequencies are in rational ratios; NaN if not simple ones."""
     speeds = speeds[speeds > 0]
     if not len(speeds) or not np.isfinite(speeds).all():
         return math.nan

@@ -17,7 +17,8 @@ class _Expired(BaseException):
 def within_limit(work: Callable[[], T], seconds: float = limits.SYMBOLIC_SECONDS) -> T | None:
     """The result of `work`, or None if it takes longer than `seconds`.
 
-    A signal would work in the main thread only, and would take a caller's alarm away.
+    A timer raises an exception in the working thread. The usual way, an alarm signal, works only in
+    the main thread, and would cancel any alarm that the calling program had set.
     """
     thread = ctypes.c_ulong(threading.get_ident())
     lock = threading.Lock()

@@ -15,6 +15,7 @@ from epiphase.measure.first_steps import expected_steps
 from epiphase.measure.time_scales import find_time_scales
 from epiphase.model.core import Array, take
 from epiphase.model.structure import by_case
+from epiphase.model.terms import Drift
 from epiphase.plan.records import Job
 from epiphase.study.experiment import Experiment
 
@@ -46,7 +47,7 @@ def cell_seconds(experiment: Experiment) -> Array:
             f"all, past the limit of {limits.STEPS:.0e} or {limits.PATH_STEPS:.0e}. Shorten the "
             "horizon, use fewer paths or cells, or check the size of the rates and the noise."
         )
-    nanoseconds = 1.0 + 0.5 * len(model.flows) + 1.5 * sum(len(flow.noise) for flow in model.flows)
+    nanoseconds = 1.0 + sum(0.5 if type(term) is Drift else 1.5 for term in model.terms)
     return 1e-9 * nanoseconds * work + 5e-4 + 0.02 * bool(experiment.orders)
 
 

@@ -1,1 +1,1 @@
-"""What is derived from the flows: equilibria, R0, growth rates, and the truth of claims."""
+"""What is derived from the equation: equilibria, R0, growth rates, and the truth of claims."""

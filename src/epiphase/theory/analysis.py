@@ -14,10 +14,11 @@ from epiphase.model.core import Array, Claim, Columns, Model, Values, evaluate
 from epiphase.model.printing import as_latex, as_text, latex_name
 from epiphase.model.structure import depends_on_time, infection_orders, may_go_negative, period
 from epiphase.theory import formulas
-from epiphase.theory.claims import Verdict, judge, moment_orders
+from epiphase.theory.claims import Verdict, condition, judge, moment_orders
 from epiphase.theory.endemic import every_endemic, leading_eigenvalue, stability_under_noise
 from epiphase.theory.growth import derive
 from epiphase.theory.hosts import is_forced
+from epiphase.theory.kinds import refusal
 from epiphase.theory.regime import disease_free, regimes
 from epiphase.theory.transient import state_after_change
 
@@ -47,7 +48,7 @@ class Analysis:
     formulas: dict[str, sp.Expr]
     """Where a readable one exists: `r0`, `growth_rate`, `S_free` and so on, and `generator`."""
     notes: dict[str, str] = field(default_factory=dict)
-    """For `disease_free` and `endemic`: why there is none, or how to read it."""
+    """For `disease_free`, `endemic` and `generator`: why there is none, or how to read it."""
 
     def to_json(self) -> str:
         texts = {name: as_text(formula) for name, formula in self.formulas.items()}
@@ -78,7 +79,7 @@ class Analysis:
         lines += ["", f"Can go negative: {', '.join(self.may_go_negative) or 'none'}"]
         lines += ["", "Claims"] if self.claims else []
         for name, claim in self.claims.items():
-            verdict = "holds" if claim["holds"] else "does not hold"
+            verdict = {True: "holds", False: "does not hold", None: "may hold"}[claim["holds"]]
             verdict += ", and is CONTRADICTED" if claim["contradicted"] else ""
             verdict += f", but {claim['undecided']}" if "undecided" in claim else ""
             if claim["holds"] and claim.get("bound") is not None:
@@ -88,6 +89,8 @@ class Analysis:
             )
         if "generator" in self.formulas:
             lines += ["", f"LV = {as_text(self.formulas['generator'])}"]
+        elif "generator" in self.notes:
+            lines += ["", "LV", *self._note("generator")]
         return "\n".join(lines)
 
     def to_latex(self) -> str:
@@ -105,7 +108,7 @@ class Analysis:
             if key == "generator" and formula is not None:
                 sides = [as_latex(formula, names)]
             lines += [f"  {left} &= {' = '.join(sides)}"] if sides else []
-        body = " \\\\\n".join(lines)
+        body = " \\\\\n".join(lines) or f"  % {escape_latex(self.growth_rate_method)}"
         return f"% {escape_latex(self.model)}\n\\begin{{align*}}\n{body}\n\\end{{align*}}"
 
     def _note(self, key: str) -> list[str]:
@@ -124,8 +127,8 @@ class Analysis:
 
 def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
     values = model.values()
-    written = {}
-    if lyapunov is not None:
+    written, refused = {}, refusal(model)
+    if lyapunov is not None and not refused:
         try:
             written["generator"] = formulas.generator(model, lyapunov)
         except InputError as error:
@@ -134,21 +137,27 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
     derived = derive(model, values, orders)
     r0, rate = _number(derived["r0"]), _number(derived["growth_rate_theory"])
     free, free_note = _disease_free(model, values)
-    if state := formulas.free_formulas(model, values, free):
+    if not refused and (state := formulas.free_formulas(model, values, free)):
         written |= {f"{name}_free": x for name, x in zip(model.compartments, state, strict=True)}
         if r0 is not None:
             written["r0"] = formulas.r0_formula(model, values, state, r0)
         if rate is not None and derived["growth_rate_method"][0].startswith(("formula", "eigen")):
             written["growth_rate"] = formulas.growth_formula(model, values, state, rate)
-    endemic = every_endemic(model, values)
+    endemic = np.empty((len(model.state), 0)) if refused else every_endemic(model, values)
     notes = {"disease_free": free_note, "endemic": "" if endemic.size else _why_no_endemic(model)}
+    if refused and lyapunov is not None:
+        notes["generator"] = refused
     claims: dict[str, dict[str, Any]] = {}
     for name, verdict in judge(model, values, derived).items():
         claim, holds = model.claims[name], bool(verdict.holds[0])
         contradicted = holds and bool(verdict.true[0] == 0)
         claims[name] = {"holds": holds, "predicts": claim.predicts, "contradicted": contradicted}
         claims[name]["when"] = claim.text
-        if holds and np.isnan(verdict.true[0]) and claim.predicts in _ABOUT_FATE:
+        if refused:
+            claims[name]["undecided"] = f"theory gives {refused}"
+            if condition(claim.when, verdict.inputs)[0] == 0.5:  # it needs R0 or an equilibrium
+                claims[name]["holds"] = None
+        elif holds and np.isnan(verdict.true[0]) and claim.predicts in _ABOUT_FATE:
             claims[name]["undecided"] = _why_undecided(model, claim, verdict, derived)
         if claim.bound is not None:
             claims[name]["bound"] = _number(evaluate([claim.bound], verdict.inputs)[0])
@@ -174,6 +183,8 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
 def _disease_free(model: Model, values: Values) -> tuple[Array, str]:
     """The state, or NaN; and a note on it."""
     hosts, missing = tuple(model.healthy), np.full(len(model.state), np.nan)
+    if reason := refusal(model):
+        return missing, reason
     if not model.infected:
         return missing, _NO_INFECTED
     if min(infection_orders(model.without_noise), default=1) <= 0:
@@ -194,6 +205,8 @@ def _disease_free(model: Model, values: Values) -> tuple[Array, str]:
 
 
 def _why_no_endemic(model: Model) -> str:
+    if reason := refusal(model):
+        return reason
     if not model.infected:
         return _NO_INFECTED
     if depends_on_time(model):

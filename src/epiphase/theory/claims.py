@@ -8,11 +8,12 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from epiphase.model import core
-from epiphase.model.core import Array, Claim, Mask, Model, Values, evaluate, take
+from epiphase.model.core import Array, Claim, Mask, Model, Values, count_cells, evaluate, take
 from epiphase.model.structure import seeded_infected
+from epiphase.model.symbols import GROWTH_RATE, R0, disease_free_symbol, endemic_symbol
 from epiphase.theory.endemic import has_stable_endemic, main_endemic
 from epiphase.theory.extinction import may_hold_a_level
+from epiphase.theory.kinds import refusal
 from epiphase.theory.persistence import invasion_decides
 from epiphase.theory.regime import disease_free
 
@@ -62,7 +63,8 @@ def judge(model: Model, values: Values, derived: Mapping[str, NDArray[Any]]) -> 
     ]
     inputs = claim_inputs(model, values, derived, parts, "endemic_stability" in predictions)
     rate, error = derived["growth_rate_theory"], derived["growth_rate_theory_error"]
-    decides = invasion_decides(model, values)
+    is_known = not refusal(model)
+    decides = invasion_decides(model, values) if is_known else np.zeros(len(rate), bool)
     every_strain = np.asarray(seeded_infected(model, values).all(axis=0))
 
     dies_out = np.zeros(len(rate), bool)
@@ -71,7 +73,7 @@ def judge(model: Model, values: Values, derived: Mapping[str, NDArray[Any]]) -> 
         some = take(inputs, cells)
         dies_out[cells] = ~may_hold_a_level(model, some, _endemic(model, some))
     stable = np.full(len(rate), np.nan)
-    if "endemic_stability" in predictions:
+    if is_known and "endemic_stability" in predictions:
         stable = has_stable_endemic(model, values, _endemic(model, inputs), derived["r0"])
     evidence = _Evidence(
         persists=decides & (rate > error),
@@ -94,7 +96,7 @@ def judge(model: Model, values: Values, derived: Mapping[str, NDArray[Any]]) -> 
 
 def _endemic(model: Model, inputs: Values) -> Array:
     """The search is slow, so it is not repeated where a claim has asked for it already."""
-    names = [core.endemic_symbol(name).name for name in model.compartments]
+    names = [endemic_symbol(name).name for name in model.compartments]
     if names[0] in inputs:
         return np.array([inputs[name] for name in names])
     return main_endemic(model, inputs)
@@ -108,15 +110,17 @@ def claim_inputs(
     endemic: bool = False,
 ) -> dict[str, Array]:
     """The values, R0 and the growth rate, with the equilibria if the formulas speak of them."""
-    inputs = {**values, core.R0.name: derived["r0"]}
-    inputs[core.GROWTH_RATE.name] = derived["growth_rate_theory"]
+    inputs = {**values, R0.name: derived["r0"]}
+    inputs[GROWTH_RATE.name] = derived["growth_rate_theory"]
     for naming, find, wanted in (
-        (core.endemic_symbol, main_endemic, endemic),
-        (core.disease_free_symbol, disease_free, False),
+        (endemic_symbol, main_endemic, endemic),
+        (disease_free_symbol, disease_free, False),
     ):
         symbols = [naming(name) for name in model.compartments]
         if wanted or any(formula.has(*symbols) for formula in formulas):
-            inputs |= dict(zip(map(str, symbols), find(model, values), strict=True))
+            unknown = np.full((len(symbols), count_cells(values)), np.nan)
+            state = unknown if refusal(model) else find(model, values)
+            inputs |= dict(zip(map(str, symbols), state, strict=True))
     return inputs
 
 
@@ -132,7 +136,7 @@ def condition(when: sp.Basic, inputs: Values) -> Array:
     if isinstance(when, sp.Not):
         return 1 - parts[0]
     if not parts:
-        return np.full(core.count_cells(inputs), float(bool(when)))
+        return np.full(count_cells(inputs), float(bool(when)))
     return np.min(parts, axis=0) if isinstance(when, sp.And) else np.max(parts, axis=0)
 
 

@@ -9,6 +9,7 @@ from epiphase.model.core import Columns, Model, Values, count_cells, take
 from epiphase.theory import forcing
 from epiphase.theory.exponents import Method, exponents
 from epiphase.theory.host_noise import is_random, withstands_noise
+from epiphase.theory.kinds import refusal
 from epiphase.theory.linear import linearise
 from epiphase.theory.random_hosts import averaged_growth
 from epiphase.theory.regime import regimes
@@ -43,8 +44,10 @@ def _one_case(model: Model, values: Values, orders: Sequence[float]) -> Columns:
     count = count_cells(values)
     rate, error = np.full(count, np.nan), np.full(count, np.nan)
     moments = np.full((len(orders), count), np.nan)
-    method = np.full(count, "", object)
-    for regime in regimes(model, values) if structure.has_linear_limit(model) else ():
+    refused = refusal(model)
+    method = np.full(count, refused or "", object)
+    can_linearise = not refused and structure.has_linear_limit(model)
+    for regime in regimes(model, values) if can_linearise else ():
         cells, some = regime.cells, take(values, regime.cells)
         seeded = structure.seeded_infected(model, some)
         system = linearise(model, some, regime.states, regime.times)

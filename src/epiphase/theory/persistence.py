@@ -162,10 +162,10 @@ def _with_their_infected(model: Model, group: list[int]) -> list[int]:
     counted = {model.compartments[i] for i in (*relevant_hosts(model), *infected_rows(model))}
     names = [model.compartments[index] for index in group]
     for name in names:
-        for flow in model.flows:
-            through_infection = name in model.infected or flow.target in model.infected
-            if flow.source == name and through_infection and flow.target in counted - set(names):
-                names.append(str(flow.target))
+        for term in model.terms:
+            through_infection = name in model.infected or term.target in model.infected
+            if term.source == name and through_infection and term.target in counted - set(names):
+                names.append(str(term.target))
     return [model.compartments.index(name) for name in names]
 
 

@@ -11,12 +11,16 @@ import numpy as np
 from epiphase.model.core import Array, Index, Model, Values, count_cells, distinct, take
 from epiphase.model.structure import by_case, has_linear_limit
 from epiphase.theory.floquet import floquet
+from epiphase.theory.kinds import refusal
 from epiphase.theory.linear import Linearised, linearise
 from epiphase.theory.regime import regimes
 from epiphase.theory.roots import rightmost
 
 
 def reproduction_number(model: Model, values: Values) -> Array:
+    if refusal(model):
+        return np.full(count_cells(values), np.nan)
+
     def one_case(case: Model, cells: Values) -> dict[str, Array]:
         r0 = np.full(count_cells(cells), np.nan)
         for regime in regimes(case, cells) if has_linear_limit(case) else ():
@@ -61,6 +65,9 @@ def solve_transmission(model: Model, values: Values, target: Array) -> Array:
     """The transmission parameter at which R0 is `target`; NaN where no positive value gives it."""
     name = model.transmission
     assert name
+    if reason := refusal(model):
+        cause = f"an R0 axis needs the derived R0 of {model.name}, and there is {reason}."
+        raise model.document.error(f"{cause} Use {name} as the axis.", "transmission")
     keyed = {**values, "_target": target}
     values, place = distinct(keyed, [*model.parameters, *model.compartments, "_target"])
     target = values["_target"]

@@ -1,0 +1,35 @@
+"""The SymPy symbols that formulas are written in: the user's names, and a few of our own."""
+
+from collections.abc import Iterable
+
+import sympy as sp
+
+
+def symbol(name: str) -> sp.Symbol:
+    """Every symbol is made here, since SymPy takes a real x and a plain x for two variables."""
+    return sp.Symbol(name, real=True)
+
+
+TIME = symbol("t")
+# No user's name starts with an underscore, so these cannot clash.
+NOISE = symbol("_noise")  # the multiplier on all Wiener terms
+R0 = symbol("_R0")
+GROWTH_RATE = symbol("_growth_rate")
+
+
+def endemic_symbol(compartment: str) -> sp.Symbol:
+    """The compartment's value at the endemic equilibrium, which a claim writes as `S_star`."""
+    return symbol(f"_{compartment}_star")
+
+
+def disease_free_symbol(compartment: str) -> sp.Symbol:
+    """The compartment's value at the disease-free state, which a claim writes as `S_free`."""
+    return symbol(f"_{compartment}_free")
+
+
+def derived_names(compartments: Iterable[str]) -> dict[str, sp.Expr]:
+    """The names that a formula about a model may use, beyond those that the model declares."""
+    names = {"R0": R0, "growth_rate": GROWTH_RATE, "noise": NOISE}
+    for name in compartments:
+        names |= {f"{name}_star": endemic_symbol(name), f"{name}_free": disease_free_symbol(name)}
+    return names
