@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from epiphase.simulate import vectormath
 from numba import njit
 from scipy import stats
 from support import increments
+
+from epiphase.engine import vectormath
 
 
 @pytest.fixture(scope="module")
