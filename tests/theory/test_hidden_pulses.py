@@ -37,7 +37,7 @@ def test_a_pulse_between_the_finest_samples_is_declined_and_a_wide_one_is_not(pu
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_every_function_of_a_formula_has_an_enclosure(name):
-    function = FUNCTIONS[name](*([TIME, sp.S(1.2)] if name in ("min", "max") else [TIME]))
+    function = FUNCTIONS[name](*([TIME, sp.S(1.2)] if name in ("min", "max", "mod") else [TIME]))
     much = Enclosures([function]).vary_much({}, np.array([0.1, 0.11, 1.5]))
     assert much.tolist() == [[False, True]]
 

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 from epiphase.errors import InputError, quoted
 from epiphase.model import intervals
 from epiphase.model.core import TIME, Array, Mask, evaluate
+from epiphase.model.discontinuous import AtLeast, AtMost, Floor, Greater, Less, Modulo
 from epiphase.model.intervals import Interval
 from epiphase.model.printing import as_text
 
@@ -41,6 +42,13 @@ _RULES = {
     sp.tanh: _Rule("tanh", "across_switch"),
     sp.sin: _Rule("sin", "across_wave"),
     sp.cos: _Rule("cos", "across_wave"),
+    # These jump. A step ends at each jump, so they need no measure; see `switching.py`.
+    Greater: _Rule("greater"),
+    AtLeast: _Rule("at_least"),
+    Less: _Rule("less"),
+    AtMost: _Rule("at_most"),
+    Floor: _Rule("floor"),
+    Modulo: _Rule("modulo"),
 }
 
 

@@ -11,6 +11,8 @@ from functools import lru_cache
 
 import sympy as sp
 
+from epiphase.model.discontinuous import COMPARISONS, Floor, Modulo
+
 _FEW_TERMS = 100
 _FEW_ARGUMENTS = 4
 
@@ -82,7 +84,28 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "abs": _absolute,
     "min": lambda *terms: _extreme(sp.Min, terms),
     "max": lambda *terms: _extreme(sp.Max, terms),
+    "floor": Floor,
+    "mod": Modulo,
 }
+
+
+def indicator(condition: sp.Basic) -> sp.Expr:
+    """1 where the condition holds, and 0 elsewhere. It is made of <, <=, >, >=, and, or and not.
+
+    Only comparisons stay as functions. The logic becomes arithmetic, as `a and b` becomes a*b.
+    """
+    if condition in (sp.true, sp.false):
+        return sp.Integer(bool(condition))
+    if isinstance(condition, sp.Rel):
+        return COMPARISONS[condition.rel_op](condition.lhs, condition.rhs)
+    parts = [indicator(part) for part in condition.args]
+    if isinstance(condition, sp.And):
+        return sp.Mul(*parts)
+    if isinstance(condition, sp.Or):
+        return 1 - sp.Mul(*(1 - part for part in parts))
+    if isinstance(condition, sp.Not):
+        return 1 - parts[0]
+    raise TypeError(f"{type(condition).__name__} is not a condition")
 
 
 def substitute(formula: sp.Basic, changes: dict[sp.Symbol, sp.Expr]) -> sp.Basic:

@@ -85,6 +85,45 @@ def sin(a: Interval) -> Interval:
     return cos((a[0] - math.pi / 2, a[1] - math.pi / 2))
 
 
+def greater(a: Interval, b: Interval) -> Interval:
+    """A condition is (1, 1) if it surely holds, (0, 0) if it surely fails, and else (0, 1)."""
+    return choose(a[0] > b[1], 1.0, 0.0), choose(a[1] > b[0], 1.0, 0.0)
+
+
+def at_least(a: Interval, b: Interval) -> Interval:
+    return choose(a[0] >= b[1], 1.0, 0.0), choose(a[1] >= b[0], 1.0, 0.0)
+
+
+def less(a: Interval, b: Interval) -> Interval:
+    return greater(b, a)
+
+
+def at_most(a: Interval, b: Interval) -> Interval:
+    return at_least(b, a)
+
+
+def floor(a: Interval) -> Interval:
+    return np.floor(a[0]), np.floor(a[1])
+
+
+def whole_times(a: Interval, b: Interval) -> Interval:
+    """floor(a/b). It divides as `modulo` does, so that the two jump at the very same number."""
+    p, q, r, s = a[0] / b[0], a[0] / b[1], a[1] / b[0], a[1] / b[1]
+    has_pole = (b[0] < 0) & (b[1] > 0)
+    low, high = _min(_min(_min(p, q), r), s), _max(_max(_max(p, q), r), s)
+    return choose(has_pole, -math.inf, np.floor(low)), choose(has_pole, math.inf, np.floor(high))
+
+
+def modulo(a: Interval, b: Interval) -> Interval:
+    """a - b floor(a/b), or all from 0 to b if it may wrap round."""
+    count = whole_times(a, b)
+    wraps, taken = count[0] < count[1], multiply(b, count)
+    return (
+        choose(wraps, _min(b[0], 0.0), a[0] - taken[1]),
+        choose(wraps, _max(b[1], 0.0), a[1] - taken[0]),
+    )
+
+
 # The functions below measure whether a step in time is short enough for a function of t. Each
 # takes enclosures over the step, and returns a number without a unit: 0 where the function is
 # flat, and about 1 where the step is as long as the switch, wave or pulse that it makes.
