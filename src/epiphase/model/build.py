@@ -10,9 +10,11 @@ import sympy as sp
 from epiphase.errors import InputError, quoted, suggest
 from epiphase.files.document import Document, Place
 from epiphase.files.schema import validate
+from epiphase.model.constants import in_order, initial_in_parameters, parameter_numbers
 from epiphase.model.core import Claim, Control, Model
 from epiphase.model.expression import names_in, parse_condition, parse_expression
 from epiphase.model.functions import substitute
+from epiphase.model.intensities import scaled_intensities
 from epiphase.model.schema import ClaimSection, FlowSection, ModelFile
 from epiphase.model.symbols import NOISE, TIME, derived_names, symbol
 from epiphase.model.terms import Drift, Term, Wiener
@@ -35,6 +37,8 @@ class _Builder:
         self.no_levers = {symbol(name): sp.S.Zero for name in levers}
         plain = {name: symbol(name) for name in (*file.compartments, *file.parameters, *levers)}
         self.names = self.define(file.definitions, plain | {"t": TIME}, ("definitions",))
+        self.parameter_formulas = self.formula_parameters()
+        self.numbers = parameter_numbers(file.parameters, self.parameter_formulas, document)
 
     def model(self) -> Model:
         file = self.file
@@ -53,7 +57,8 @@ class _Builder:
             description=file.description,
             compartments=tuple(file.compartments),
             infected=tuple(file.infected),
-            parameters=dict(file.parameters),
+            parameters=self.numbers,
+            parameter_formulas=self.parameter_formulas,
             transmission=file.transmission,
             definitions={name: self.names[name] for name in file.definitions},
             initial=self.initial(),
@@ -124,16 +129,31 @@ class _Builder:
             names[name] = self.parse(definitions[name], (*place, name), names)
         return names
 
+    def formula_parameters(self) -> Names:
+        formulas = {
+            name: self.parse(text, ("parameters", name))
+            for name, text in self.file.parameters.items()
+            if isinstance(text, str)
+        }
+        for name, formula in formulas.items():
+            if stray := formula.free_symbols - self.constants:
+                cause = f"depends on {min(map(str, stray))}, but a parameter is constant in time."
+                fix = "Write it in other parameters, or move it to `definitions`."
+                raise self.document.error(f"{cause} {fix}", "parameters", name)
+        return in_order(formulas, self.document, "parameters")
+
     def initial(self) -> Names:
         for name in self.file.initial:
             self.check_known(name, self.file.compartments, "compartment", "initial", name)
         for name in self.file.compartments:
             if name not in self.file.initial:
                 raise self.document.error(f"gives no value for {name}. Add one.", "initial")
-        return {
-            name: self.parse(self.file.initial[name], ("initial", name), only=self.constants)
+        allowed = self.constants | self.state
+        written = {
+            name: self.parse(self.file.initial[name], ("initial", name), only=allowed)
             for name in self.file.compartments
         }
+        return initial_in_parameters(written, self.document)
 
     def flow(self, flow: FlowSection, index: int) -> list[Term]:
         """A drift term, even if the rate is 0, and a Wiener term for each entry of `noise`."""
@@ -178,7 +198,7 @@ class _Builder:
         if formula.is_number:
             return int(sp.sign(float(formula)))
         if formula.is_Symbol:
-            return int(self.file.parameters.get(formula.name, 1) >= 0)
+            return int(self.numbers.get(formula.name, 1) >= 0)
         if isinstance(formula, sp.exp):
             return 1
         if formula.is_Pow:
@@ -243,7 +263,7 @@ class _Builder:
             if _degree(average, self.state) > 2:
                 cause = "must be a polynomial of degree 2 or less in the compartments. Rewrite it."
                 raise self.document.error(cause, *place, "average")
-        scaled = _intensities(terms, self.constants)
+        scaled = scaled_intensities(terms, self.constants, self.parameter_formulas)
         if any(part is not None and part.has(NOISE) for part in (when, average, bound)):
             scaled = {}  # the claim deals with the multiplier itself
         when, average, bound = (
@@ -265,32 +285,3 @@ def _degree(expression: sp.Expr, state: set[sp.Symbol]) -> float:
     if expression.is_Pow and expression.exp.is_Integer and expression.exp > 0:
         return _degree(expression.base, state) * int(expression.exp)
     return float("inf")
-
-
-def _intensities(terms: tuple[Term, ...], parameters: set[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
-    """The substitution that carries the noise multiplier m into the parameters of a theorem.
-
-    A theorem speaks of an intensity such as sigma, while a study's `noise` axis multiplies whole
-    Wiener terms. Multiplying c^k g(x) by m is the same as multiplying c by m^(1/k), provided that
-    the parameter c appears in Wiener terms alone.
-    """
-    others = (formula for term in terms if type(term) is not Wiener for formula in term.formulas)
-    elsewhere = set().union(*(formula.free_symbols for formula in others))
-    scaled: dict[sp.Symbol, sp.Expr] = {}
-    for coefficient in (term.coefficient for term in terms if type(term) is Wiener):
-        powers = _powers(sp.factor_terms(coefficient))
-        free = sorted((parameters - elsewhere) & set(powers), key=lambda c: (powers[c] < 0, c.name))
-        if free and not scaled.keys() & set(free):
-            scaled[free[0]] = free[0] * NOISE ** (1 / powers[free[0]])
-    return scaled
-
-
-def _powers(term: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-    """The factors of a product and their numerical powers, also from under a root."""
-    powers: dict[sp.Expr, sp.Expr] = {}
-    for factor in sp.Mul.make_args(term):
-        base, power = factor.as_base_exp()
-        if power.is_number:
-            inner = _powers(base) if base.is_Mul else {base: sp.S.One}
-            powers |= {part: power * exponent for part, exponent in inner.items()}
-    return powers

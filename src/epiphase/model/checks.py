@@ -12,6 +12,10 @@ from epiphase.model.terms import Drift, Term
 
 def check_values(model: Model, values: Values) -> None:
     """Refuse cells with a bad initial value or lever range, or a term undefined at the start."""
+    for name, formula in model.parameter_formulas.items():
+        if (bad := ~np.isfinite(values[name])).any():
+            cause = f"is {values[name][bad][0]:g}{_at(formula, model, values, bad)}."
+            raise model.document.error(f"{cause} A parameter must be finite.", "parameters", name)
     for name in model.compartments:
         bad = ~(np.isfinite(values[name]) & (values[name] >= 0))
         if bad.any():

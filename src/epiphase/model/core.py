@@ -5,7 +5,7 @@ over cells, and `evaluate`.
 """
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -107,6 +107,8 @@ class Model:
     """The model file with all replacements made, as plain data."""
     document: Document
     """For errors that name the file and the line: `model.document.error(cause, *term.place)`."""
+    parameter_formulas: dict[str, sp.Expr] = field(default_factory=dict)
+    """The parameters that are formulas in others, each after those that it uses."""
 
     @cached_property
     def state(self) -> tuple[sp.Symbol, ...]:
@@ -193,10 +195,31 @@ class Model:
     def values(self, changes: Mapping[str, ArrayLike] | None = None) -> dict[str, Array]:
         """The Values of some cells. `changes` gives a number or a column for some of the names.
 
-        All others keep the value from the model file. Without changes there is one cell.
+        All others keep the number from the model file, or follow their formula there. Without
+        changes there is one cell.
         """
         given = {**self.parameters, NOISE.name: 1.0, **(changes or {})}
         arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(v, float)) for v in given.values()))
         values = dict(zip(given, arrays, strict=True))
+        for name in self.following(changes or ()):
+            values[name] = evaluate([self.parameter_formulas[name]], values)[0]
         starts = evaluate([self.initial[name] for name in self.compartments], values)
         return dict(zip(self.compartments, starts, strict=True)) | values
+
+    def following(self, changed: Collection[str]) -> list[str]:
+        """The other parameters that change with these, in the order in which to work them out."""
+        moved = list(changed)
+        for name, formula in self.parameter_formulas.items():
+            if name not in moved and any(item.name in moved for item in formula.free_symbols):
+                moved.append(name)
+        return moved[len(changed) :]
+
+    def with_parameter(self, values: Values, name: str, column: Array) -> dict[str, Array]:
+        """The cells with new values of one parameter, and of all that is a formula in it."""
+        new, following = {**values, name: column}, self.following([name])
+        for other in following:
+            new[other] = evaluate([self.parameter_formulas[other]], new)[0]
+        for compartment in self.compartments:
+            if self.initial[compartment].has(*map(symbol, [name, *following])):
+                new[compartment] = evaluate([self.initial[compartment]], new)[0]
+        return new

@@ -40,6 +40,19 @@ def _formula(value: Any) -> str:
     return str(value)
 
 
+def _number_or_formula(value: Any) -> float | str:
+    """A number where the value is one. Text with names is kept, until those names are known."""
+    try:
+        return parse_number(value)
+    except InputError:
+        words = re.findall(r"[^\W\d_]+", value.lower()) if isinstance(value, str) else []
+        if words in ([], ["nan"], ["inf"], ["infinity"]) or re.fullmatch(
+            r"[-+\d.,]+[eE].?\d+", value
+        ):
+            raise
+        return str(value)
+
+
 def _count(value: Any) -> int:
     if re.fullmatch(r"[0-9]{1,30}", str(value)):
         return int(value)
@@ -71,6 +84,7 @@ Name = Annotated[str, BeforeValidator(_name)]
 FolderName = Annotated[str, BeforeValidator(_folder_name)]
 Formula = Annotated[str, BeforeValidator(_formula), _NUMERIC]
 Number = Annotated[float, BeforeValidator(parse_number), _NUMERIC]
+NumberOrFormula = Annotated[float | str, BeforeValidator(_number_or_formula), _NUMERIC]
 Duration = Annotated[float, BeforeValidator(_duration), _NUMERIC]
 Count = Annotated[int, BeforeValidator(_count), _NUMERIC]
 Version = Annotated[int, BeforeValidator(_version)]

@@ -8,7 +8,15 @@ from pydantic import BeforeValidator, Field
 from epiphase import limits
 from epiphase.errors import InputError, quoted, suggest
 from epiphase.files.schema import Section
-from epiphase.model.fields import FORMAT_VERSION, FolderName, Formula, Name, Number, Version
+from epiphase.model.fields import (
+    FORMAT_VERSION,
+    FolderName,
+    Formula,
+    Name,
+    Number,
+    NumberOrFormula,
+    Version,
+)
 
 Prediction = Literal[
     "extinction",
@@ -76,13 +84,14 @@ class ModelFile(Section):
     compartments: list[Name] = Field(min_length=1, max_length=limits.COMPARTMENTS)
     infected: list[Name] = Field(default_factory=list)
     """The compartments that are empty when the population is free of disease."""
-    parameters: dict[Name, Number] = Field(default_factory=dict)
+    parameters: dict[Name, NumberOrFormula] = Field(default_factory=dict)
+    """Name -> a number, or a formula in other parameters."""
     transmission: Name | None = None
     """The parameter that an R0 axis solves for."""
     definitions: dict[Name, Formula] = Field(default_factory=dict)
     """Named expressions, in any order."""
     initial: dict[Name, Formula]
-    """Compartment -> its value at t = 0: a number, or a formula in the parameters."""
+    """Compartment -> its value at t = 0: a number, or a formula in constants and the others."""
     flows: list[FlowSection] = Field(min_length=1, max_length=limits.FLOWS)
     control: ControlSection | None = None
     claims: dict[FolderName, ClaimSection] = Field(default_factory=dict)

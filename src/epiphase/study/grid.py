@@ -1,17 +1,19 @@
 """From a study's grid or table to the values of its cells."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 
 import numpy as np
 
 from epiphase import limits
 from epiphase.errors import InputError, quoted, suggest
+from epiphase.files.document import Document
 from epiphase.files.headers import Names
 from epiphase.files.table import Table, read_table
 from epiphase.model.core import NOISE, Array, Model
 from epiphase.model.expression import parse_number
+from epiphase.model.load import changed
 from epiphase.study.columns import is_reserved
 from epiphase.study.schema import Range
 from epiphase.theory.reproduction import solve_transmission
@@ -95,6 +97,23 @@ def check_axis(model: Model, name: str, where: str) -> None:
         )
 
 
+def overridden_by(model: Model, axes: Collection[str]) -> Model:
+    """The model with a number in place of each parameter's formula that an axis overrides.
+
+    Nothing can then take the formula to hold: not an R0 axis, a claim, or a reader of the results.
+    """
+    solved = [model.transmission] if "R0" in axes and "R0" not in model.parameters else []
+    numbers = {
+        name: model.parameters[name]
+        for name in model.parameter_formulas
+        if name in (*axes, *solved)
+    }
+    changes = Document({"parameters": numbers}, model.document.origin)
+    for name in numbers:
+        changes.sources["parameters", name] = model.document.source("parameters", name)
+    return changed(model, changes)
+
+
 def cell_changes(
     model: Model, columns: Mapping[str, Array], noise: float, blame: Blame
 ) -> dict[str, Array]:
@@ -125,4 +144,7 @@ def cell_changes(
                 int(lost[0]),
             )
         changes[model.transmission] = solved
+    if following := model.following(changes):
+        values = model.values(changes)
+        changes |= {name: values[name] for name in following}
     return changes

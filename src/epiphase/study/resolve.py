@@ -62,7 +62,7 @@ class Resolver:
 
         if "noise" in columns and study.noise != 1:
             raise self.document.error("is an axis too. Keep one of the two.", *place, "noise")
-        for model in models:
+        for model in (grid.overridden_by(model, columns) for model in models):
             if "R0" in columns:
                 check_values(model, model.values())  # a bad value would be blamed on R0
             changes = grid.cell_changes(model, columns, study.noise, blame)

@@ -14,6 +14,7 @@ from epiphase.model.fields import (
     Formula,
     Name,
     Number,
+    NumberOrFormula,
     Version,
 )
 
@@ -42,7 +43,7 @@ Axis = Annotated[
 
 
 class Replacements(Section):
-    parameters: dict[Name, Number] = Field(default_factory=dict)
+    parameters: dict[Name, NumberOrFormula] = Field(default_factory=dict)
     """Each applies to the models that have it."""
     definitions: dict[Name, Formula] = Field(default_factory=dict)
     """Replace a model's definitions."""

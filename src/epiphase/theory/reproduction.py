@@ -73,7 +73,9 @@ def solve_transmission(model: Model, values: Values, target: Array) -> Array:
     target = values["_target"]
 
     def r0(transmission: Array, cells: Index | slice = slice(None)) -> Array:
-        return reproduction_number(model, take(values, cells) | {name: transmission})
+        return reproduction_number(
+            model, model.with_parameter(take(values, cells), name, transmission)
+        )
 
     # R0 is nearly always a power of the transmission.
     known = np.where(values[name] > 0, values[name], 1.0)

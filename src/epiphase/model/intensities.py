@@ -1,0 +1,64 @@
+"""How a study's noise multiplier m reaches the parameters of a theorem.
+
+A theorem speaks of an intensity such as sigma, while a study's `noise` axis multiplies whole Wiener
+terms. Multiplying c^k g(x) by m is the same as multiplying c by m^(1/k), provided that the
+parameter c appears in Wiener terms alone: in no rate, and in no formula that a rate uses.
+"""
+
+from collections.abc import Mapping
+
+import sympy as sp
+
+from epiphase.model.functions import substitute
+from epiphase.model.symbols import NOISE, symbol
+from epiphase.model.terms import Term, Wiener
+
+
+def scaled_intensities(
+    terms: tuple[Term, ...], parameters: set[sp.Symbol], formulas: Mapping[str, sp.Expr]
+) -> dict[sp.Symbol, sp.Expr]:
+    """The substitution that carries m into a claim. `formulas` is `Model.parameter_formulas`.
+
+    The scaling goes through formulas both ways. With `sigma: sqrt(v)`, v is multiplied by m². With
+    `loss: sigma^2/2` so is loss, unless a term uses it: the terms keep the values that they run at.
+    """
+    in_rates = _symbols_of([term for term in terms if type(term) is not Wiener])
+    for name, formula in reversed(list(formulas.items())):
+        if symbol(name) in in_rates:
+            in_rates |= formula.free_symbols
+    scaled: dict[sp.Symbol, sp.Expr] = {}
+
+    def scale(product: sp.Expr, exponent: sp.Expr) -> None:
+        """Multiply the product by m^exponent, through one of its factors."""
+        powers = _powers(sp.factor_terms(product))
+        free = (parameters - in_rates) & set(powers)
+        if not free or scaled.keys() & free:
+            return
+        factor = min(free, key=lambda c: (bool(powers[c] < 0), c.name))
+        scaled[factor] = factor * NOISE ** (exponent / powers[factor])
+        if factor.name in formulas:
+            scale(formulas[factor.name], exponent / powers[factor])
+
+    for term in terms:
+        if type(term) is Wiener:
+            scale(term.coefficient, sp.S.One)
+    in_terms = _symbols_of(list(terms))
+    for name, formula in formulas.items():
+        if symbol(name) not in in_terms | scaled.keys() and formula.free_symbols & scaled.keys():
+            scaled[symbol(name)] = substitute(formula, scaled)
+    return scaled
+
+
+def _symbols_of(terms: list[Term]) -> set[sp.Symbol]:
+    return {item for term in terms for formula in term.formulas for item in formula.free_symbols}
+
+
+def _powers(term: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """The factors of a product and their numerical powers, also from under a root."""
+    powers: dict[sp.Expr, sp.Expr] = {}
+    for factor in sp.Mul.make_args(term):
+        base, power = factor.as_base_exp()
+        if power.is_number:
+            inner = _powers(base) if base.is_Mul else {base: sp.S.One}
+            powers |= {part: power * exponent for part, exponent in inner.items()}
+    return powers
