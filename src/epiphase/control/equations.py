@@ -107,7 +107,7 @@ def control_of(model: Model) -> Control:
 def control_equations(model: Model) -> ControlEquations:
     control = control_of(model)
     terms = []
-    for drift in model.with_levers.terms_of_kind(Drift):
+    for drift in model.with_levers.without_noise.terms_of_kind(Drift):
         gain = sp.Add(*(drift.sign(name) * costate(name) for name in model.compartments))
         terms.append(gain * drift.rate)
     hamiltonian = control.cost + sp.Add(*terms)

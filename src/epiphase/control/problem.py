@@ -80,7 +80,7 @@ class Dynamics:
         known = dict(zip(model.state, x, strict=True)) | {TIME: t}
         known |= {symbol(name): u[i] for i, name in enumerate(control.levers)}
         known |= {symbol(name): p[i] for i, name in enumerate(model.parameters)}
-        drift = [_translate(sp.S(term), known) for term in model.with_levers.drift]
+        drift = [_translate(sp.S(term), known) for term in model.with_levers.without_noise.drift]
 
         def in_coordinates(change: Any) -> Any:
             """The chain rule: from a small change of the state to that of the coordinates."""
@@ -135,7 +135,8 @@ class Dynamics:
 def _partners(model: Model, logs: tuple[bool, ...]) -> dict[int, list[int]]:
     """For each compartment that is held as a ratio, those whose sum is its denominator."""
     infected = np.isin(model.compartments, model.infected)
-    feeds = np.array([[sp.S(d).has(x) for d in model.with_levers.drift] for x in model.state])
+    drift = model.with_levers.without_noise.drift
+    feeds = np.array([[sp.S(d).has(x) for d in drift] for x in model.state])
     _, cycle = connected_components(feeds & infected & infected[:, None], connection="strong")
     found = {
         row: [other for other, log in enumerate(logs) if log and cycle[other] == cycle[row]]

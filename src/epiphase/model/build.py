@@ -16,6 +16,7 @@ from epiphase.model.expression import names_in, parse_condition, parse_expressio
 from epiphase.model.functions import substitute
 from epiphase.model.intensities import scaled_intensities
 from epiphase.model.schema import ClaimSection, FlowSection, ModelFile
+from epiphase.model.stratonovich import as_ito
 from epiphase.model.symbols import NOISE, TIME, derived_names, symbol
 from epiphase.model.terms import Drift, Term, Wiener
 
@@ -51,6 +52,8 @@ class _Builder:
         controlled = tuple(
             term for index, flow in enumerate(file.flows) for term in self.flow(flow, index)
         )
+        if file.interpretation == "stratonovich":
+            controlled = as_ito(controlled, self.document)
         terms = tuple(map(self.without_levers, controlled))
         return Model(
             name=file.name,

@@ -77,7 +77,7 @@ def _reversed_by_a_parameter(model: Model, drift: Drift, start: Values) -> NDArr
     """
     used = {str(item) for item in drift.rate.free_symbols} & set(model.parameters)
     unsigned = {name: np.abs(start[name]) for name in used if (start[name] < 0).any()}
-    if not (drift.source and drift.target and unsigned):
+    if not (drift.source and drift.target and unsigned) or drift.is_correction:
         return np.zeros(1, bool)
     # An empty compartment would hide the sign of the rates out of it.
     total = sum(start[name] for name in model.compartments)

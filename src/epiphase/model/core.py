@@ -150,7 +150,10 @@ class Model:
 
     @cached_property
     def drift(self) -> tuple[sp.Expr, ...]:
-        """For each compartment, the rates into it less the rates out of it."""
+        """For each compartment, the rates into it less the rates out of it.
+
+        A Stratonovich model's corrections are among them. `without_noise.drift` has none.
+        """
         terms = self.terms_of_kind(Drift)
         return tuple(
             sp.Add(*(term.sign(name) * term.rate for term in terms if term.sign(name)))
@@ -160,7 +163,8 @@ class Model:
     @cached_property
     def new_infections(self) -> list[sp.Expr]:
         """For each infected compartment, the rates into it that do not come from the infected."""
-        arriving = [term for term in self.terms_of_kind(Drift) if term.source not in self.infected]
+        rates = [term for term in self.terms_of_kind(Drift) if not term.is_correction]
+        arriving = [term for term in rates if term.source not in self.infected]
         return [sp.Add(*(x.rate for x in arriving if x.target == name)) for name in self.infected]
 
     @cached_property

@@ -11,7 +11,7 @@ import sympy as sp
 
 from epiphase.model.functions import substitute
 from epiphase.model.symbols import NOISE, symbol
-from epiphase.model.terms import Term, Wiener
+from epiphase.model.terms import Drift, Term, Wiener
 
 
 def scaled_intensities(
@@ -22,6 +22,7 @@ def scaled_intensities(
     The scaling goes through formulas both ways. With `sigma: sqrt(v)`, v is multiplied by m². With
     `loss: sigma^2/2` so is loss, unless a term uses it: the terms keep the values that they run at.
     """
+    terms = tuple(term for term in terms if not (type(term) is Drift and term.is_correction))
     in_rates = _symbols_of([term for term in terms if type(term) is not Wiener])
     for name, formula in reversed(list(formulas.items())):
         if symbol(name) in in_rates:

@@ -37,6 +37,13 @@ def _prediction(value: Any) -> str:
     return name
 
 
+def _interpretation(value: Any) -> str:
+    name, known = str(value).lower().replace("ô", "o").replace("ō", "o"), ("ito", "stratonovich")
+    if name not in known:
+        raise InputError(f"unknown interpretation {quoted(value)}. {suggest(name, known)}")
+    return name
+
+
 class FlowSection(Section):
     source: Name | None = Field(None, alias="from")
     """The compartment that loses. Leave it out for a birth."""
@@ -45,7 +52,7 @@ class FlowSection(Section):
     rate: Formula = "0"
     """Individuals per unit of time."""
     noise: dict[Name, Formula] = Field(default_factory=dict)
-    """Wiener process -> its Itô coefficient on this flow."""
+    """Wiener process -> its coefficient on this flow."""
 
 
 class ControlSection(Section):
@@ -93,5 +100,9 @@ class ModelFile(Section):
     initial: dict[Name, Formula]
     """Compartment -> its value at t = 0: a number, or a formula in constants and the others."""
     flows: list[FlowSection] = Field(min_length=1, max_length=limits.FLOWS)
+    interpretation: Annotated[Literal["ito", "stratonovich"], BeforeValidator(_interpretation)] = (
+        "ito"
+    )
+    """The sense in which the noise is meant."""
     control: ControlSection | None = None
     claims: dict[FolderName, ClaimSection] = Field(default_factory=dict)

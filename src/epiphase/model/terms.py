@@ -15,6 +15,7 @@ from typing import Any, ClassVar, Self
 import sympy as sp
 
 from epiphase.files.document import Place
+from epiphase.model.symbols import NOISE
 from epiphase.model.values import Values
 
 
@@ -83,6 +84,14 @@ class Drift(Term):
     label = "rate"
 
     rate: sp.Expr
+
+    @property
+    def is_correction(self) -> bool:
+        """Whether it comes from writing Stratonovich noise as Itô's. No other rate holds NOISE."""
+        return bool(self.rate.has(NOISE))
+
+    def without_noise(self) -> tuple[Term, ...]:
+        return () if self.is_correction else (self,)
 
 
 @dataclass(frozen=True, kw_only=True)

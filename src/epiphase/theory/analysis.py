@@ -137,13 +137,15 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
     derived = derive(model, values, orders)
     r0, rate = _number(derived["r0"]), _number(derived["growth_rate_theory"])
     free, free_note = _disease_free(model, values)
-    if not refused and (state := formulas.free_formulas(model, values, free)):
+    if not refused and (state := formulas.free_formulas(model.without_noise, values, free)):
         written |= {f"{name}_free": x for name, x in zip(model.compartments, state, strict=True)}
         if r0 is not None:
-            written["r0"] = formulas.r0_formula(model, values, state, r0)
+            written["r0"] = formulas.r0_formula(model.without_noise, values, state, r0)
         if rate is not None and derived["growth_rate_method"][0].startswith(("formula", "eigen")):
             written["growth_rate"] = formulas.growth_formula(model, values, state, rate)
-    endemic = np.empty((len(model.state), 0)) if refused else every_endemic(model, values)
+    endemic = (
+        np.empty((len(model.state), 0)) if refused else every_endemic(model.without_noise, values)
+    )
     notes = {"disease_free": free_note, "endemic": "" if endemic.size else _why_no_endemic(model)}
     if refused and lyapunov is not None:
         notes["generator"] = refused
@@ -187,7 +189,8 @@ def _disease_free(model: Model, values: Values) -> tuple[Array, str]:
         return missing, reason
     if not model.infected:
         return missing, _NO_INFECTED
-    if min(infection_orders(model.without_noise), default=1) <= 0:
+    model = model.without_noise
+    if min(infection_orders(model), default=1) <= 0:
         return missing, "none: infection goes on at zero infected"
     state = disease_free(model, values)[:, 0]
     if np.isfinite(state).all():
@@ -239,7 +242,7 @@ def _stability(model: Model, state: Array) -> dict[str, bool | None]:
     values = model.values()
     noisy = stability_under_noise(model, values, state)[0]
     return {
-        "stable": bool(leading_eigenvalue(model, values, state)[0] < 0),
+        "stable": bool(leading_eigenvalue(model.without_noise, values, state)[0] < 0),
         "stable_under_noise": None if math.isnan(noisy) else bool(noisy),
     }
 

@@ -71,7 +71,10 @@ def judge(model: Model, values: Values, derived: Mapping[str, NDArray[Any]]) -> 
     cells = np.flatnonzero(decides & (rate < -error))
     if len(cells) and predictions & {"extinction", "exponential_extinction", "moment_decay"}:
         some = take(inputs, cells)
-        dies_out[cells] = ~may_hold_a_level(model, some, _endemic(model, some))
+        # A level is held by the Itô drift, which Stratonovich noise adds to.
+        is_same = model.drift == model.without_noise.drift
+        levels = _endemic(model, some) if is_same else main_endemic(model, some)
+        dies_out[cells] = ~may_hold_a_level(model, some, levels)
     stable = np.full(len(rate), np.nan)
     if is_known and "endemic_stability" in predictions:
         stable = has_stable_endemic(model, values, _endemic(model, inputs), derived["r0"])
@@ -99,7 +102,7 @@ def _endemic(model: Model, inputs: Values) -> Array:
     names = [endemic_symbol(name).name for name in model.compartments]
     if names[0] in inputs:
         return np.array([inputs[name] for name in names])
-    return main_endemic(model, inputs)
+    return main_endemic(model.without_noise, inputs)
 
 
 def claim_inputs(
@@ -119,7 +122,7 @@ def claim_inputs(
         symbols = [naming(name) for name in model.compartments]
         if wanted or any(formula.has(*symbols) for formula in formulas):
             unknown = np.full((len(symbols), count_cells(values)), np.nan)
-            state = unknown if refusal(model) else find(model, values)
+            state = unknown if refusal(model) else find(model.without_noise, values)
             inputs |= dict(zip(map(str, symbols), state, strict=True))
     return inputs
 

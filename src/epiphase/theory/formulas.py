@@ -156,9 +156,10 @@ def generator(model: Model, function: str) -> sp.Expr:
     """Itô's generator on a function of the state and t: V_t + drift . grad V + tr(g' V'' g)/2."""
     v = parse_expression(function, model.names)
     gradient = [algebra.derivative(v, x) for x in model.state]
+    drift = [substitute(f, {NOISE: sp.S.One}) for f in model.drift]
     terms = [
         algebra.derivative(v, TIME),
-        sp.Add(*(f * slope for f, slope in zip(model.drift, gradient, strict=True))),
+        sp.Add(*(f * slope for f, slope in zip(drift, gradient, strict=True))),
     ]
     for column in zip(*model.diffusion, strict=True):
         moved = [(substitute(g, {NOISE: sp.S.One}), i) for i, g in enumerate(column) if g != 0]
