@@ -27,7 +27,7 @@ from epiphase.model.terms import Wiener
 from epiphase.theory.claims import claim_inputs, judge, moment_orders
 from epiphase.theory.effort import least_effort
 from epiphase.theory.growth import derive
-from epiphase.theory.reproduction import solve_transmission
+from epiphase.theory.published_r0 import r0_warning, transmission_for
 
 REASON = "none: no method is known for the transfer in this model"
 PACKAGE = ROOT / "src" / "epiphase"
@@ -71,7 +71,8 @@ def test_theory_finds_no_effort_and_no_transmission():
     model = treated(example("sis"))
     assert all(np.isnan(x).all() for x in least_effort(model, model.values()).values())
     with pytest.raises(InputError, match=f"{REASON}. Use beta as the axis"):
-        solve_transmission(model, model.values(), np.array([2.0]))
+        transmission_for(model, model.values(), np.array([2.0]))
+    assert "could not be checked" in r0_warning(replace(model, r0=sp.S(2)), model.values())
 
 
 @pytest.mark.parametrize(
@@ -202,5 +203,6 @@ def test_theory_is_entered_only_where_it_can_refuse():
         if node.module.startswith("epiphase.theory") and not file.startswith("theory/")
         for name in node.names
     }
-    refusing = {"analysis", "claim_inputs", "derive", "judge", "least_effort", "solve_transmission"}
+    refusing = {"analysis", "claim_inputs", "derive", "judge", "least_effort"}
+    refusing |= {"r0_warning", "transmission_for"}
     assert imported - {"Verdict", "moment_orders"} == refusing

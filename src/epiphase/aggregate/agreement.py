@@ -49,4 +49,6 @@ def agreement(columns: Columns, confidence: float) -> dict[str, int]:
         "slope_compared": np.isfinite(columns["extinct_slope_agrees"]),
         "slope_differs": columns["extinct_slope_agrees"] == 0,
     }
+    if "r0_disagrees" in columns:
+        masks["r0_disagrees"] = columns["r0_disagrees"]
     return {name: int(mask.sum()) for name, mask in masks.items()}

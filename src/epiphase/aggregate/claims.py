@@ -37,6 +37,7 @@ def claim_columns(
         true, false = simulated.true | (verdict.true == 1), simulated.false | (verdict.true == 0)
         trusted = ~columns["rates_disagree"] & (columns["outcome_reason"] != "evidence_conflicts")
         refuted = trusted & false & ~true & ~simulated.speaks_for
+        refuted &= ~(verdict.holds & verdict.r0_is_doubted)
         found[f"holds_{name}"] = verdict.holds
         found[f"true_{name}"] = np.select([refuted, trusted & true & ~false], [0.0, 1.0], np.nan)
         found[f"contradicted_{name}"] = verdict.holds & refuted

@@ -17,7 +17,7 @@ from epiphase.model.functions import substitute
 from epiphase.model.intensities import scaled_intensities
 from epiphase.model.schema import ClaimSection, FlowSection, ModelFile
 from epiphase.model.stratonovich import as_ito
-from epiphase.model.symbols import NOISE, TIME, derived_names, symbol
+from epiphase.model.symbols import NOISE, TIME, derived_names, disease_free_symbol, symbol
 from epiphase.model.terms import Drift, Term, Wiener
 
 Names = dict[str, sp.Expr]
@@ -63,6 +63,7 @@ class _Builder:
             parameters=self.numbers,
             parameter_formulas=self.parameter_formulas,
             transmission=file.transmission,
+            r0=self.r0(),
             definitions={name: self.names[name] for name in file.definitions},
             initial=self.initial(),
             terms=terms,
@@ -144,6 +145,17 @@ class _Builder:
                 fix = "Write it in other parameters, or move it to `definitions`."
                 raise self.document.error(f"{cause} {fix}", "parameters", name)
         return in_order(formulas, self.document, "parameters")
+
+    def r0(self) -> sp.Expr | None:
+        if self.file.r0 is None:
+            return None
+        free = {f"{name}_free": disease_free_symbol(name) for name in self.file.compartments}
+        formula = self.parse(self.file.r0, ("r0",), free | self.names)
+        if stray := formula.free_symbols - self.constants - set(free.values()):
+            cause = f"depends on {min(map(str, stray)).lstrip('_')}, which cannot be used here."
+            fix = f"Write it in the parameters, and in disease-free values such as {min(free)}."
+            raise self.document.error(f"{cause} {fix}", "r0")
+        return formula
 
     def initial(self) -> Names:
         for name in self.file.initial:

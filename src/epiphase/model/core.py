@@ -109,6 +109,8 @@ class Model:
     """For errors that name the file and the line: `model.document.error(cause, *term.place)`."""
     parameter_formulas: dict[str, sp.Expr] = field(default_factory=dict)
     """The parameters that are formulas in others, each after those that it uses."""
+    r0: sp.Expr | None = None
+    """The paper's own formula for R0, in the parameters and the disease-free symbols."""
 
     @cached_property
     def state(self) -> tuple[sp.Symbol, ...]:

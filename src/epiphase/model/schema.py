@@ -95,6 +95,8 @@ class ModelFile(Section):
     """Name -> a number, or a formula in other parameters."""
     transmission: Name | None = None
     """The parameter that an R0 axis solves for."""
+    r0: Formula | None = None
+    """The paper's own formula for R0, to be used for axes, claims and results."""
     definitions: dict[Name, Formula] = Field(default_factory=dict)
     """Named expressions, in any order."""
     initial: dict[Name, Formula]

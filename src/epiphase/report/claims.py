@@ -49,7 +49,7 @@ def claims_figure(dataset: xr.Dataset, style: Style) -> Figure:
         ax.set_title("\n".join(filter(None, lines)), fontsize="small")
     if mesh:
         figure.colorbar(mesh, ax=axes, label=maps.PROBABILITY, aspect=25, pad=0.03)
-    figure.suptitle(style.title(dataset.attrs["model_name"]))
+    figure.suptitle(style.title(dataset.attrs["model_name"]) + maps.r0_warning(dataset))
     key = Patch(facecolor="none", edgecolor="0.15" if mesh else GREEN, hatch="////", label=_HOLDS)
     legend(figure, axes, 2 if len(claims) == 1 else 4, [key])
     return figure

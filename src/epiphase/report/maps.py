@@ -17,6 +17,7 @@ from epiphase.report.style import ORANGE, VERMILION, Style
 HALO: list[Any] = [patheffects.withStroke(linewidth=2.2, foreground="white")]
 PROBABILITY = "simulated extinction probability"
 LAMBDA_ZERO, R0_ONE, BOUNDARY = r"derived $\lambda = 0$", "$R_0 = 1$", "measured boundary"
+DERIVED_R0_ONE = "next-generation $R_0 = 1$"
 _BURNT_OUT, _BY_RATE = "invades, then ends", r"outcome rests on $\lambda$"
 _MARKS: dict[str, dict[str, Any]] = {
     "metastable": {"marker": "^", "facecolor": ORANGE, "edgecolor": "black", "linewidth": 0.25},
@@ -93,8 +94,19 @@ def curve(
         ax.plot([], [], label=label, linewidth=1.1, **line)
 
 
+def r0_warning(dataset: xr.Dataset) -> str:
+    """A further line for a title, if the model's own formula for R0 fails its check."""
+    wrong = int(dataset["r0_disagrees"].sum()) if "r0_disagrees" in dataset else 0
+    return f"\nthe given $R_0$ has the wrong threshold in {wrong:,} cell{'s' * (wrong > 1)}" * (
+        wrong > 0
+    )
+
+
 def thresholds(ax: Axes, layout: Layout, part: xr.Dataset) -> None:
     curve(ax, layout, part, part["r0"].values - 1, R0_ONE, color="black", linestyle="--")
+    if r0_warning(part):
+        derived = part["r0_next_generation"].values - 1
+        curve(ax, layout, part, derived, DERIVED_R0_ONE, color="black", linestyle=":")
     curve(
         ax,
         layout,

@@ -43,7 +43,8 @@ def _verdict(dataset: xr.Dataset) -> str:
     elif dataset["growth_rate_theory"].isnull().all():
         rates = r"no derived $\lambda$: simulation alone"
     cells = dataset["outcome"].size
-    return f"{rates}\npaths alone confirm {confirmed:,} of {cells:,}; {undecided:,} undecided"
+    paths = f"paths alone confirm {confirmed:,} of {cells:,}; {undecided:,} undecided"
+    return f"{rates}\n{paths}{maps.r0_warning(dataset)}"
 
 
 def share_curve(ax: Axes, layout: Layout, part: xr.Dataset, label: str, index: int = 0) -> None:
@@ -96,6 +97,11 @@ def _curves(axes: list[Axes], layout: Layout, boundary: pd.DataFrame, style: Sty
             linestyle="--",
             label=maps.R0_ONE,
         )
+        if maps.r0_warning(part):
+            gap = part["r0_next_generation"].values - 1
+            crossings(
+                ax, layout, part, gap, color="black", linestyle=":", label=maps.DERIVED_R0_ONE
+            )
     bottom.set_ylabel(r"growth rate $\lambda$")
     if np.isnan(rate).all() and np.isnan(derived).all():
         bottom.text(0.5, 0.5, "no growth rate", ha="center", transform=bottom.transAxes)
@@ -158,7 +164,7 @@ def comparison_figure(
             crossings(overlay, layout, part, derived, color=colour, linestyle=":")
             continue
         mesh = maps.phase_map(axes[index], layout, facet, models[name][1], style)
-        axes[index].set_title(title)
+        axes[index].set_title(title + "\n(its $R_0$ fails the check)" * bool(maps.r0_warning(part)))
         maps.curve(overlay, layout, part, derived, None, color=colour, linestyle="-")
         points = layout.points(models[name][1], facet)
         x, y = (points[axis][:: 1 + len(points) // 16] for axis in layout.shown)

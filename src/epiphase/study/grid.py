@@ -16,7 +16,7 @@ from epiphase.model.expression import parse_number
 from epiphase.model.load import changed
 from epiphase.study.columns import is_reserved
 from epiphase.study.schema import Range
-from epiphase.theory.reproduction import solve_transmission
+from epiphase.theory.published_r0 import transmission_for
 
 Blame = Callable[[str, str, int], InputError]
 """The error for a cause, at an axis or column, in a cell."""
@@ -131,7 +131,7 @@ def cell_changes(
             raise blame(
                 f"R0 sets {model.transmission}, which is given too. Keep one of them.", "R0", 0
             )
-        solved = solve_transmission(model, model.values(changes), special["R0"])
+        solved = transmission_for(model, model.values(changes), special["R0"])
         if (lost := np.flatnonzero(np.isnan(solved))).size:
             others = "".join(
                 f", {n} = {x[lost[0]]:g}" for n, x in changes.items() if n != NOISE.name

@@ -19,6 +19,7 @@ from epiphase.study import grid
 from epiphase.study.experiment import TABLE_AXIS, Experiment
 from epiphase.study.printed import parse_printed
 from epiphase.study.schema import Replacements, StudySection
+from epiphase.theory.published_r0 import r0_warning
 
 _SECTIONS = ("parameters", "definitions", "initial")
 _TAKEN = ("summary", "report.html")  # under results/
@@ -72,6 +73,8 @@ class Resolver:
             except InputError as error:
                 cause = f"{error.cause} This arises in {self.document.where(*place)}."
                 raise InputError(cause, error.where) from None
+            if warning := r0_warning(model, experiment.values()):
+                self.notes.append(f"{model.document.where('r0')}, in the study {name}: {warning}")
             for label, entry in study.printed.items():
                 try:
                     parse_printed(model, entry)

@@ -19,6 +19,7 @@ from epiphase.theory.endemic import every_endemic, leading_eigenvalue, stability
 from epiphase.theory.growth import derive
 from epiphase.theory.hosts import is_forced
 from epiphase.theory.kinds import refusal
+from epiphase.theory.published_r0 import r0_warning
 from epiphase.theory.regime import disease_free, regimes
 from epiphase.theory.transient import state_after_change
 
@@ -48,7 +49,9 @@ class Analysis:
     formulas: dict[str, sp.Expr]
     """Where a readable one exists: `r0`, `growth_rate`, `S_free` and so on, and `generator`."""
     notes: dict[str, str] = field(default_factory=dict)
-    """For `disease_free`, `endemic` and `generator`: why there is none, or how to read it."""
+    """For `disease_free`, `endemic`, `r0` and `generator`: why there is none, or how to read it."""
+    r0_next_generation: float | None = None
+    """The same as `r0`, unless the model gives its own formula for that."""
 
     def to_json(self) -> str:
         texts = {name: as_text(formula) for name, formula in self.formulas.items()}
@@ -59,7 +62,7 @@ class Analysis:
         for name, value in (self.disease_free or {}).items():
             lines.append(f"  {name} = {self._both(f'{name}_free', value)}")
         lines += self._note("disease_free")
-        lines += ["", f"R0 = {self._both('r0', self.r0)}"]
+        lines += ["", f"R0 = {self._both('r0', self.r0)}", *self._note("r0")]
         lines.append(f"Growth rate λ = {self._both('growth_rate', self.growth_rate)}")
         error = f", error about {self.growth_rate_error:.0e}" if self.growth_rate_error else ""
         lines.append(f"  method: {self.growth_rate_method}{error}")
@@ -109,7 +112,9 @@ class Analysis:
                 sides = [as_latex(formula, names)]
             lines += [f"  {left} &= {' = '.join(sides)}"] if sides else []
         body = " \\\\\n".join(lines) or f"  % {escape_latex(self.growth_rate_method)}"
-        return f"% {escape_latex(self.model)}\n\\begin{{align*}}\n{body}\n\\end{{align*}}"
+        title = escape_latex(self.model)
+        title += f"\n% R0: {escape_latex(self.notes['r0'])}" if "r0" in self.notes else ""
+        return f"% {title}\n\\begin{{align*}}\n{body}\n\\end{{align*}}"
 
     def _note(self, key: str) -> list[str]:
         return [f"  {self.notes[key]}"] if key in self.notes else []
@@ -139,7 +144,7 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
     free, free_note = _disease_free(model, values)
     if not refused and (state := formulas.free_formulas(model.without_noise, values, free)):
         written |= {f"{name}_free": x for name, x in zip(model.compartments, state, strict=True)}
-        if r0 is not None:
+        if r0 is not None and model.r0 is None:
             written["r0"] = formulas.r0_formula(model.without_noise, values, state, r0)
         if rate is not None and derived["growth_rate_method"][0].startswith(("formula", "eigen")):
             written["growth_rate"] = formulas.growth_formula(model, values, state, rate)
@@ -147,18 +152,28 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
         np.empty((len(model.state), 0)) if refused else every_endemic(model.without_noise, values)
     )
     notes = {"disease_free": free_note, "endemic": "" if endemic.size else _why_no_endemic(model)}
+    next_generation = _number(derived.get("r0_next_generation", derived["r0"]))
+    if model.r0 is not None:
+        written["r0"] = model.r0
+        notes["r0"] = r0_warning(model, values) or (
+            f"the model's own formula. The next-generation R0 is {next_generation:.6g}, "
+            "and the two cross 1 together"
+        )
     if refused and lyapunov is not None:
         notes["generator"] = refused
     claims: dict[str, dict[str, Any]] = {}
     for name, verdict in judge(model, values, derived).items():
         claim, holds = model.claims[name], bool(verdict.holds[0])
-        contradicted = holds and bool(verdict.true[0] == 0)
+        refuted = holds and bool(verdict.true[0] == 0)
+        contradicted = refuted and not verdict.r0_is_doubted[0]
         claims[name] = {"holds": holds, "predicts": claim.predicts, "contradicted": contradicted}
         claims[name]["when"] = claim.text
         if refused:
             claims[name]["undecided"] = f"theory gives {refused}"
             if condition(claim.when, verdict.inputs)[0] == 0.5:  # it needs R0 or an equilibrium
                 claims[name]["holds"] = None
+        elif refuted and not contradicted:
+            claims[name]["undecided"] = "its prediction fails, and the fault may lie in `r0`"
         elif holds and np.isnan(verdict.true[0]) and claim.predicts in _ABOUT_FATE:
             claims[name]["undecided"] = _why_undecided(model, claim, verdict, derived)
         if claim.bound is not None:
@@ -166,6 +181,7 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
     return Analysis(
         model=model.name,
         r0=r0,
+        r0_next_generation=next_generation,
         growth_rate=rate,
         growth_rate_error=_number(derived["growth_rate_theory_error"]),
         growth_rate_method=derived["growth_rate_method"][0],

@@ -32,6 +32,8 @@ class Verdict:
 
     Only there does a negative rate, derived or measured, refute persistence.
     """
+    r0_is_doubted: Mask
+    """Where the claim uses the model's `r0`, and that fails its check. It may be mistyped."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,8 @@ def judge(model: Model, values: Values, derived: Mapping[str, NDArray[Any]]) -> 
         dies_out[cells] = ~may_hold_a_level(model, some, levels)
     stable = np.full(len(rate), np.nan)
     if is_known and "endemic_stability" in predictions:
-        stable = has_stable_endemic(model, values, _endemic(model, inputs), derived["r0"])
+        r0 = derived.get("r0_next_generation", derived["r0"])
+        stable = has_stable_endemic(model, values, _endemic(model, inputs), r0)
     evidence = _Evidence(
         persists=decides & (rate > error),
         dies_out=dies_out,
@@ -85,6 +88,7 @@ def judge(model: Model, values: Values, derived: Mapping[str, NDArray[Any]]) -> 
         invasion_decides=decides,
         endemic_is_stable=stable,
     )
+    wrong_r0 = derived.get("r0_disagrees", np.zeros(len(rate), bool))
     return {
         name: Verdict(
             holds=condition(claim.when, inputs) == 1,
@@ -92,9 +96,16 @@ def judge(model: Model, values: Values, derived: Mapping[str, NDArray[Any]]) -> 
             inputs=inputs,
             invasion_decides=decides,
             every_strain_counts=every_strain,
+            r0_is_doubted=wrong_r0 & _uses_r0(claim),
         )
         for name, claim in model.claims.items()
     }
+
+
+def _uses_r0(claim: Claim) -> bool:
+    return any(
+        part is not None and part.has(R0) for part in (claim.when, claim.average, claim.bound)
+    )
 
 
 def _endemic(model: Model, inputs: Values) -> Array:

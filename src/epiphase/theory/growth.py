@@ -11,9 +11,9 @@ from epiphase.theory.exponents import Method, exponents
 from epiphase.theory.host_noise import is_random, withstands_noise
 from epiphase.theory.kinds import refusal
 from epiphase.theory.linear import linearise
+from epiphase.theory.published_r0 import r0_columns
 from epiphase.theory.random_hosts import averaged_growth
 from epiphase.theory.regime import regimes
-from epiphase.theory.reproduction import reproduction_number
 
 _METHODS = {
     Method.FORMULA: "formula",
@@ -33,7 +33,7 @@ def derive(model: Model, values: Values, orders: Sequence[float] = ()) -> Column
     R0 is that of the whole model. The exponents are those of the strains that `initial` holds.
     """
     growth = derive_growth(model, values, orders)
-    return {"r0": reproduction_number(model, values), **growth}
+    return r0_columns(model, values) | growth
 
 
 def derive_growth(model: Model, values: Values, orders: Sequence[float] = ()) -> Columns:

@@ -60,7 +60,6 @@ def _r0(system: Linearised, period: Array) -> Array:
     return r0
 
 
-@np.errstate(all="ignore")
 def solve_transmission(model: Model, values: Values, target: Array) -> Array:
     """The transmission parameter at which R0 is `target`; NaN where no positive value gives it."""
     name = model.transmission
@@ -68,14 +67,20 @@ def solve_transmission(model: Model, values: Values, target: Array) -> Array:
     if reason := refusal(model):
         cause = f"an R0 axis needs the derived R0 of {model.name}, and there is {reason}."
         raise model.document.error(f"{cause} Use {name} as the axis.", "transmission")
+    return solve_parameter(reproduction_number, model, name, values, target)
+
+
+@np.errstate(all="ignore")
+def solve_parameter(
+    r0_of: Callable[[Model, Values], Array], model: Model, name: str, values: Values, target: Array
+) -> Array:
+    """The positive value of the parameter `name` at which `r0_of` gives `target`, or NaN."""
     keyed = {**values, "_target": target}
     values, place = distinct(keyed, [*model.parameters, *model.compartments, "_target"])
     target = values["_target"]
 
     def r0(transmission: Array, cells: Index | slice = slice(None)) -> Array:
-        return reproduction_number(
-            model, model.with_parameter(take(values, cells), name, transmission)
-        )
+        return r0_of(model, model.with_parameter(take(values, cells), name, transmission))
 
     # R0 is nearly always a power of the transmission.
     known = np.where(values[name] > 0, values[name], 1.0)
