@@ -66,6 +66,10 @@ def to_dataset(experiment: Experiment, columns: Columns, arrays: Arrays) -> xr.D
     if arrays:
         variables |= arrays | (describe(model, arrays, columns) if "final" in arrays else {})
         coordinates["compartment"] = list(model.compartments)
+    if arrays and model.totals:
+        total_of = {part: name for name, parts in model.totals.items() for part in parts}
+        coordinates["total"] = list(model.totals)
+        coordinates["part_of"] = ("compartment", [total_of[name] for name in model.compartments])
     if "control" in arrays and model.control:
         coordinates["lever"] = list(model.control.levers)
     for header, texts in experiment.texts.items():

@@ -20,19 +20,15 @@ def describe(model: Model, arrays: Arrays, columns: Columns) -> dict[str, tuple[
     lost = 0 * final.sum()
     final = np.nan_to_num(final)
     infected = np.isin(model.compartments, model.infected)
-    edges = np.array([_edges(column) for column in final.T])
-    marginals = [
-        np.histogram(x, bins)[0] / np.diff(bins) for x, bins in zip(final.T, edges, strict=True)
-    ]
-    y = model.compartments.index(model.infected[-1]) if model.infected else len(edges) - 1
-    x = model.compartments.index(
-        susceptible_of(model).get(
-            model.compartments[y], model.compartments[y == 0 and len(edges) > 1]
-        )
-    )
-    joint = np.histogram2d(final[:, x], final[:, y], (edges[x], edges[y]))[0]
-    joint /= np.outer(np.diff(edges[x]), np.diff(edges[y]))
-    pair = {"x": model.compartments[x], "y": model.compartments[y]}
+    y = model.infected[-1] if model.infected else model.compartments[-1]
+    others = [name for name in model.compartments if name != y]
+    x = susceptible_of(model).get(y, others[0] if others else y)
+    densities = _densities(final, list(model.compartments), "compartment", (x, y), lost)
+    if model.totals:
+        total_of = {part: name for name, parts in model.totals.items() for part in parts}
+        totals, pair = np.nan_to_num(arrays["total_final"][1]), (total_of[x], total_of[y])
+        found = _densities(totals, list(model.totals), "total", pair, lost)
+        densities |= {f"total_{name}": variable for name, variable in found.items()}
     gone = np.searchsorted(np.sort(arrays["extinction_time"][1]), time, "right") / len(final) + lost
     low, high = wilson(gone, len(final), WILSON)
     # The step's bias is measured at the horizon, and taken to be the same at earlier times.
@@ -40,13 +36,30 @@ def describe(model: Model, arrays: Arrays, columns: Columns) -> dict[str, tuple[
     low, high = np.clip([low - np.max(bias), high + np.max(bias)], 0, 1)
     size = np.abs(final).sum(axis=1).mean()
     return {
-        "density_edges": (("compartment", "edge"), edges + lost),
-        "density": (("compartment", "bin"), np.array(marginals) / len(final) + lost),
-        "joint_density": (("bin", "second_bin"), joint / len(final) + lost, pair),
+        **densities,
         "extinct_by": (("time",), gone),
         "extinct_by_low": (("time",), low),
         "extinct_by_high": (("time",), high),
         **_ergodicity(arrays["time_average"][1], final[:, infected].sum(axis=1) + lost, size),
+    }
+
+
+def _densities(
+    final: Array, names: list[str], dimension: str, pair: tuple[str, str], lost: float
+) -> dict[str, tuple[Any, ...]]:
+    """Histograms of each column of final[path, name], and a joint one of the `pair`."""
+    edges = np.array([_edges(column) for column in final.T])
+    marginals = [
+        np.histogram(x, bins)[0] / np.diff(bins) for x, bins in zip(final.T, edges, strict=True)
+    ]
+    x, y = map(names.index, pair)
+    joint = np.histogram2d(final[:, x], final[:, y], (edges[x], edges[y]))[0]
+    joint /= np.outer(np.diff(edges[x]), np.diff(edges[y]))
+    axes = {"x": names[x], "y": names[y]}
+    return {
+        "density_edges": ((dimension, "edge"), edges + lost),
+        "density": ((dimension, "bin"), np.array(marginals) / len(final) + lost),
+        "joint_density": (("bin", "second_bin"), joint / len(final) + lost, axes),
     }
 
 

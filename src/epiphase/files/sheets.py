@@ -6,14 +6,16 @@ import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
 from epiphase import limits
 from epiphase.errors import InputError, quoted
 from epiphase.files.headers import Names
+from epiphase.files.text import ZIP, decode, read_bytes
 
 _HEAD = 100  # the rows among which the header is sought
 _CONTROLS = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0b-\x1f\x7f\u200b\ufeff]")
@@ -196,3 +198,32 @@ def _cell_text(cell: Any, typed: Any) -> str:
     if re.search(r'(?<!["\\])%', cell.number_format or ""):
         return Stored(f"{Decimal(repr(value)).scaleb(2):f}%")
     return Stored(repr(value))
+
+
+def whole_sheet(path: Path, is_header: Callable[[list[str]], bool]) -> Sheet:
+    """All the rows of a table that may have no header. The first row stands as `header`.
+
+    A comment is left out, unless its words pass `is_header`: NumPy writes a header as a comment.
+    """
+
+    def uncommented(line: str) -> str:
+        words = re.findall(r"[^\s,;#]+", line)
+        return line.lstrip("# ") if not line.startswith("#") or is_header(words) else "\n"
+
+    data, origin, delimiter, notes = read_bytes(path, limits.TABLE_BYTES), str(path), "", []
+    if data.startswith(ZIP):
+        sheets = {title: rows for title, rows in _read_workbook(data, origin).items() if rows}
+        title, rows = next(iter(sheets.items()), ("", []))
+        origin = f"{origin}, sheet {quoted(title)}"
+        if len(sheets) > 1:
+            notes.append(f"{origin}: is the first sheet, and the only one read.")
+    else:
+        text = decode(data, origin)
+        notes += text.notes
+        lines = list(map(uncommented, io.StringIO(text.content)))
+        last = next((line.strip() for line in reversed(lines) if line.strip()), "")
+        delimiter = next((mark for mark in "\t;, " if mark in last), "")
+        rows = _split(lines, delimiter or ";", origin, 0)
+    if not rows:
+        raise InputError("has no rows. Give a row of numbers for each group.", origin)
+    return Sheet(origin, rows[0], rows[1:], delimiter, notes)

@@ -308,3 +308,14 @@ def _refuse_totals(table: Table) -> None:
             "Delete the row, or give it another name.",
             f"{table.origin}, line {table.lines[-1]}",
         )
+
+
+def table_of_numbers(table: Table, delimiter: str) -> Table:
+    """The table, whose columns are all meant as numbers, with decimal points and no separators."""
+    for name, column in table.columns.items():
+        for row, cell in enumerate(column):
+            if numbers.is_date(cell, in_spreadsheet=True):
+                cause = "is a date. Format the column as numbers, and retype it."
+                raise table.error(f"{quoted(cell)} {cause}", name, row)
+    _rewrite_numbers(table, delimiter, Names())
+    return table

@@ -36,11 +36,11 @@ class Trajectories:
 class _Span:
     tally: Tally
     states: Sample
-    """[time, compartment]"""
+    """[time, compartment and then total]"""
     ends: Array
-    """[extinction time, time average, then each compartment; path]"""
+    """[extinction time, time average, then each compartment and total; path]"""
     snapshots: list[tuple[Array, Array]]
-    """For each time: quantiles and sample paths, each of ln(infected) and the compartments."""
+    """For each time: quantiles and sample paths, of ln(infected), compartments and totals."""
 
 
 @np.errstate(all="ignore")
@@ -69,7 +69,7 @@ def trace(
             recorder.advance(mark)
             if mark in marks:
                 lost = np.nan if recorder.ensemble.failed()[0] else 0.0
-                state = recorder.ensemble.state()[0] + lost
+                state = _with_totals(model, recorder.ensemble.state()[0]) + lost
                 samples.append(Sample.of(state))
                 if paths.start == 0:
                     snapshots.append(
@@ -96,20 +96,37 @@ def trace(
     arrays: dict[str, tuple[tuple[str, ...], Array]] = {
         "time": (("time",), np.array(marks) * settings.horizon / settings.base_steps),
         "quantile": (("quantile",), np.array(QUANTILES)),
-        "mean": (("time", "compartment"), states.mean),
-        "variance": (("time", "compartment"), states.squares / max(states.count - 1, 1)),
-        "quantiles": (("time", "quantile", "compartment"), quantiles[..., 1:]),
-        "samples": (("time", "sample", "compartment"), samples[..., 1:]),
         "log_infected_quantiles": (("time", "quantile"), quantiles[..., 0]),
         "log_infected_samples": (("time", "sample"), samples[..., 0]),
-        "deterministic": (("time", "compartment"), _without_noise(kernel, values, fine, marks)),
         "extinction_time": (("path",), last[0]),
         "time_average": (("path",), last[1]),
-        "final": (("path", "compartment"), last[2:].T),
     }
+    deterministic = _with_totals(model, _without_noise(kernel, values, fine, marks).T).T
+    by_compartment: dict[str, tuple[tuple[str, ...], Array]] = {
+        "mean": (("time",), states.mean),
+        "variance": (("time",), states.squares / max(states.count - 1, 1)),
+        "quantiles": (("time", "quantile"), quantiles[..., 1:]),
+        "samples": (("time", "sample"), samples[..., 1:]),
+        "deterministic": (("time",), deterministic),
+        "final": (("path",), last[2:].T),
+    }
+    count = len(model.compartments)
+    for name, (dimensions, data) in by_compartment.items():
+        arrays[name] = ((*dimensions, "compartment"), data[..., :count])
+        if model.totals:
+            arrays[f"total_{name}"] = ((*dimensions, "total"), data[..., count:])
     tallied, seen = tally.columns(model), tally.observations.evidence()
     columns = complete_measurement(setup, steps, tallied, seen, orders)
     return Trajectories(columns, arrays)
+
+
+def _with_totals(model: Model, state: Array) -> Array:
+    """The rows of the compartments, and below them one for each of the model's totals.
+
+    They are added path by path, since a quantile or a variance of a sum is not the sum of theirs.
+    """
+    rows = dict(zip(model.compartments, state, strict=True))
+    return np.array([*state, *(sum(rows[x] for x in parts) for parts in model.totals.values())])
 
 
 def _snapshot(rows: Array, sample_paths: int) -> tuple[Array, Array]:

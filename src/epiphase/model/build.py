@@ -14,17 +14,19 @@ from epiphase.model.constants import in_order, initial_in_parameters, parameter_
 from epiphase.model.core import Claim, Control, Model
 from epiphase.model.expression import names_in, parse_condition, parse_expression
 from epiphase.model.functions import substitute
+from epiphase.model.groups import write_out_groups
 from epiphase.model.intensities import scaled_intensities
 from epiphase.model.schema import ClaimSection, FlowSection, ModelFile
 from epiphase.model.stratonovich import as_ito
 from epiphase.model.symbols import NOISE, TIME, derived_names, disease_free_symbol, symbol
 from epiphase.model.terms import Drift, Term, Wiener
+from epiphase.model.written_out import as_written, totals_of
 
 Names = dict[str, sp.Expr]
 
 
 def build_model(document: Document) -> Model:
-    return _Builder(document).model()
+    return _Builder(write_out_groups(document)).model()
 
 
 class _Builder:
@@ -69,8 +71,11 @@ class _Builder:
             terms=terms,
             control=self.control(controlled),
             claims={name: self.claim(name, claim, terms) for name, claim in file.claims.items()},
-            resolved=file.model_dump(mode="json", by_alias=True, exclude_none=True),
+            resolved=as_written(
+                self.document, file.model_dump(mode="json", by_alias=True, exclude_none=True)
+            ),
             document=self.document,
+            totals=totals_of(self.document),
         )
 
     def check_distinct(self, levers: list[str]) -> None:

@@ -111,6 +111,8 @@ class Model:
     """The parameters that are formulas in others, each after those that it uses."""
     r0: sp.Expr | None = None
     """The paper's own formula for R0, in the parameters and the disease-free symbols."""
+    totals: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """Named sums, which figures show instead. If there are any, each compartment is in one."""
 
     @cached_property
     def state(self) -> tuple[sp.Symbol, ...]:

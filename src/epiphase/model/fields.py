@@ -79,7 +79,10 @@ def _version(value: Any) -> int:
 
 
 _NUMERIC = WithJsonSchema({"type": ["number", "string"]})
+BY_GROUP = WithJsonSchema({"type": ["number", "string", "array", "object"]})
+"""Tells editors that a value may also be given for each group."""
 
+GroupName = Annotated[str, BeforeValidator(str), _NUMERIC]
 Name = Annotated[str, BeforeValidator(_name)]
 FolderName = Annotated[str, BeforeValidator(_folder_name)]
 Formula = Annotated[str, BeforeValidator(_formula), _NUMERIC]

@@ -9,6 +9,7 @@ from epiphase.files.document import Document, read_document
 from epiphase.model.build import build_model
 from epiphase.model.checks import check_values
 from epiphase.model.core import Model
+from epiphase.model.replacing import relies_on, replace_entry, replaceable, wholes_first
 
 BUILTIN = Path(__file__).parent / "builtin"
 
@@ -56,15 +57,19 @@ def changed(model: Model, changes: Document) -> Model:
     data = dict(model.resolved)
     sources = dict(model.document.sources)
     for section, entries in changes.data.items():
-        for name in entries:
-            if name not in data[section]:
+        known, data[section] = replaceable(model, section), dict(data[section])
+        for name in wholes_first(model, list(entries)):
+            if name not in known:
                 cause = f"{model.name} has no {quoted(name)} in its `{section}`."
-                raise changes.error(f"{cause} {suggest(name, data[section])}", section, name)
-            sources[section, name] = changes.source(section, name)
-        data[section] = data[section] | entries
+                raise changes.error(f"{cause} {suggest(name, known)}", section, name)
+            place = (section, replace_entry(model, data[section], name, entries[name]))
+            sources = {old: source for old, source in sources.items() if old[:2] != place}
+            sources[place] = changes.source(section, name)
     replaced = set(changes.data.get("definitions", ()))
     data["claims"] = {
-        name: claim for name, claim in data["claims"].items() if not replaced & {*claim["assumes"]}
+        name: claim
+        for name, claim in data["claims"].items()
+        if not relies_on(model, claim.get("assumes") or [], replaced)
     }
     return build_model(Document(data, model.document.origin, sources))
 

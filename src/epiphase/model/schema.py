@@ -9,9 +9,11 @@ from epiphase import limits
 from epiphase.errors import InputError, quoted, suggest
 from epiphase.files.schema import Section
 from epiphase.model.fields import (
+    BY_GROUP,
     FORMAT_VERSION,
     FolderName,
     Formula,
+    GroupName,
     Name,
     Number,
     NumberOrFormula,
@@ -88,10 +90,12 @@ class ModelFile(Section):
     format_version: Version = FORMAT_VERSION
     name: FolderName
     description: str = ""
+    groups: list[GroupName] | None = None
+    """Age classes or patches. S[i] then stands for one compartment in each."""
     compartments: list[Name] = Field(min_length=1, max_length=limits.COMPARTMENTS)
     infected: list[Name] = Field(default_factory=list)
     """The compartments that are empty when the population is free of disease."""
-    parameters: dict[Name, NumberOrFormula] = Field(default_factory=dict)
+    parameters: dict[Name, Annotated[NumberOrFormula, BY_GROUP]] = Field(default_factory=dict)
     """Name -> a number, or a formula in other parameters."""
     transmission: Name | None = None
     """The parameter that an R0 axis solves for."""
@@ -99,7 +103,7 @@ class ModelFile(Section):
     """The paper's own formula for R0, to be used for axes, claims and results."""
     definitions: dict[Name, Formula] = Field(default_factory=dict)
     """Named expressions, in any order."""
-    initial: dict[Name, Formula]
+    initial: dict[Name, Annotated[Formula, BY_GROUP]]
     """Compartment -> its value at t = 0: a number, or a formula in constants and the others."""
     flows: list[FlowSection] = Field(min_length=1, max_length=limits.FLOWS)
     interpretation: Annotated[Literal["ito", "stratonovich"], BeforeValidator(_interpretation)] = (

@@ -19,18 +19,23 @@ _GAIN = "gain_feedback_over_open_loop"
 
 
 def schedule_figure(dataset: xr.Dataset, style: Style) -> Figure:
-    """Each state with and without control, its costate below it, and the levers last."""
-    names, time = dataset["compartment"].values, dataset["control_time"].values
+    """Each state with and without control, its costate below it, and the levers last.
+
+    A total is shown in place of its parts. Costates do not add up, so each part keeps its line.
+    """
+    part_of = dataset.get("part_of", dataset["compartment"]).values
+    names, time = list(dict.fromkeys(part_of)), dataset["control_time"].values
     columns = min(len(names), 4)
     rows = 2 * math.ceil(len(names) / columns) + 1
     figure = style.figure(max(min(2.35 * columns, 7.2), 3.5), 1.5 * rows + 0.6)
     grid = figure.add_gridspec(rows, columns)
     for index, name in enumerate(names):
-        own, symbol = dataset.isel(compartment=index), style.label(name)
+        own, symbol = dataset.isel(compartment=part_of == name), style.label(name)
         place = index // columns * 2 * columns + index % columns
         ax = figure.add_subplot(grid[place], ylabel=symbol)
-        ax.plot(time, own["state"], color=BLUE, label="with control")
-        ax.plot(time, own["state_uncontrolled"], "k:", label="without control")
+        totals = own[["state", "state_uncontrolled"]].sum("compartment", skipna=False)
+        ax.plot(time, totals["state"], color=BLUE, label="with control")
+        ax.plot(time, totals["state_uncontrolled"], "k:", label="without control")
         ax = figure.add_subplot(grid[place + columns], ylabel=f"costate of {symbol}")
         ax.plot(time, own["costate"], color=BLUE)
     ax = figure.add_subplot(grid[-1, :], ylabel="control")

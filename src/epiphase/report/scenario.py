@@ -29,6 +29,16 @@ def _heading(dataset: xr.Dataset, style: Style, more: str = "") -> str:
     )
 
 
+def _with_totals_shown(dataset: xr.Dataset) -> xr.Dataset:
+    """The dataset with the model's totals, if it has any, in the place of its compartments."""
+    if "total" not in dataset.dims:
+        return dataset
+    of_totals = [str(name) for name in dataset.data_vars if str(name).startswith("total_")]
+    names = {name: name.removeprefix("total_") for name in of_totals}
+    rest = dataset.drop_dims("compartment").drop_vars(list(names.values()), errors="ignore")
+    return rest.rename(names | {"total": "compartment"})
+
+
 def _ensemble(ax: Axes, time: np.ndarray, quantiles: np.ndarray, samples: np.ndarray) -> None:
     ax.fill_between(
         time, *quantiles.T[[0, 4]], color=BLUE, alpha=0.15, linewidth=0, label="95% of paths"
@@ -41,6 +51,7 @@ def _ensemble(ax: Axes, time: np.ndarray, quantiles: np.ndarray, samples: np.nda
 
 
 def trajectories_figure(dataset: xr.Dataset, style: Style) -> Figure:
+    dataset = _with_totals_shown(dataset)
     names, time = dataset["compartment"].values, dataset["time"].values
     noisy = bool((dataset["variance"] > 1e-24 * dataset["mean"] ** 2).any())
     columns, rows = min(len(names), _ROW), math.ceil(len(names) / _ROW) * (1 + noisy)
@@ -135,6 +146,7 @@ def _moments(ax: Axes, dataset: xr.Dataset) -> None:
 
 
 def densities_figure(dataset: xr.Dataset, style: Style) -> Figure:
+    dataset = _with_totals_shown(dataset)
     names = dataset["compartment"].values.tolist()
     figure, (*marginals, joint) = panels(style, len(names) + 1, (1.8, 1.85), (0.2, 0.45), most=_ROW)
     ends = dict(zip(names, dataset["density_edges"].values, strict=True))

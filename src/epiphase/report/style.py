@@ -85,10 +85,10 @@ class Style:
             return plain(self.labels[name])
         if name in _KNOWN:
             return _KNOWN[name]
-        match = re.fullmatch(r"([^\W\d_]+)(\d*)(?:_([A-Za-z0-9]+))?", name)
+        match = re.fullmatch(r"([^\W\d_]+)(\d*)(?:_([A-Za-z0-9]+(?:_[A-Za-z0-9]+)*))?", name)
         if not match:
             return plain(name)
-        stem, index = match[1], ",".join(filter(None, match.groups()[1:]))
+        stem, index = match[1], ",".join(filter(None, match.groups()[1:])).replace("_", r"\_")
         if stem in _GREEK_NAMES.split():
             stem = f"\\{stem}"
         elif len(stem) > 1 or not (stem.isascii() or "GREEK" in unicodedata.name(stem)):

@@ -15,6 +15,8 @@ from epiphase.model.build import build_model
 from epiphase.model.checks import check_values
 from epiphase.model.core import Array, Model
 from epiphase.model.load import changed, find_model
+from epiphase.model.replacing import replaceable
+from epiphase.model.written_out import tables_of
 from epiphase.study import grid
 from epiphase.study.experiment import TABLE_AXIS, Experiment
 from epiphase.study.printed import parse_printed
@@ -94,13 +96,12 @@ class Resolver:
             except InputError as error:
                 raise self.document.error(error.cause, *place, "models", index) from None
             self.files[path] = model = self.files.get(path) or build_model(read_document(path))
-            self.notes += model.document.notes
             if model.name.casefold() in [other.name.casefold() for other in models]:
                 cause = f"is a second model named {quoted(model.name)}. Change its `name`."
                 raise self.document.error(cause, *place, "models", index)
             models.append(model)
         for section in _SECTIONS:
-            known = [name for model in models for name in model.resolved[section]]
+            known = [name for model in models for name in replaceable(model, section)]
             for name in getattr(study, section):
                 if name not in known:
                     cause = f"no model of this study has {quoted(name)}. {suggest(name, known)}"
@@ -109,15 +110,18 @@ class Resolver:
             if name not in (names := [model.name for model in models]):
                 cause = f"this study has no model {quoted(name)}. {suggest(name, names)}"
                 raise self.document.error(cause, *place, "by_model", name)
-        return [self._changed(model, study, place) for model in models]
+        replaced = [self._changed(model, study, place) for model in models]
+        for model in (*models, *replaced):
+            self.files |= dict.fromkeys(tables_of(model.document))
+            self.notes += model.document.notes
+        return replaced
 
     def _changed(self, model: Model, study: StudySection, place: Place) -> Model:
         own = study.by_model.get(model.name, Replacements())
         changes = Document({}, self.document.origin)
         for section in _SECTIONS:
-            shared = {
-                k: v for k, v in getattr(study, section).items() if k in model.resolved[section]
-            }
+            known = replaceable(model, section)
+            shared = {k: v for k, v in getattr(study, section).items() if k in known}
             changes.data[section] = shared | getattr(own, section)
             for name in changes.data[section]:
                 inner = ("by_model", model.name) if name in getattr(own, section) else ()

@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag, TypeAdapter
 
 from epiphase import limits
 from epiphase.files.schema import Section
 from epiphase.model.fields import (
+    BY_GROUP,
     FORMAT_VERSION,
     Count,
     Duration,
@@ -28,6 +29,12 @@ def _listed(value: Any) -> Any:
     return [value] if isinstance(value, str | int | float) else value
 
 
+def _or_by_group(kind: Any) -> BeforeValidator:
+    """A value of this kind; or a vector or a matrix, which only the model can check."""
+    single = TypeAdapter(kind).validate_python
+    return BeforeValidator(lambda value: value if isinstance(value, list | dict) else single(value))
+
+
 class Range(Section):
     start: Number = Field(alias="from")
     to: Number
@@ -43,11 +50,15 @@ Axis = Annotated[
 
 
 class Replacements(Section):
-    parameters: dict[Name, NumberOrFormula] = Field(default_factory=dict)
+    parameters: dict[Name, Annotated[Any, _or_by_group(NumberOrFormula), BY_GROUP]] = Field(
+        default_factory=dict
+    )
     """Each applies to the models that have it."""
     definitions: dict[Name, Formula] = Field(default_factory=dict)
     """Replace a model's definitions."""
-    initial: dict[Name, Formula] = Field(default_factory=dict)
+    initial: dict[Name, Annotated[Any, _or_by_group(Formula), BY_GROUP]] = Field(
+        default_factory=dict
+    )
 
 
 class ControlSection(Section):
