@@ -42,7 +42,7 @@ def test_formulas_mean_what_a_mathematician_expects(text, value):
         ("__import__('os').getcwd()", "unexpected"),
         ("S.real", "unexpected"),
         ("open(S)", "unknown name"),
-        ("2 S", r"Write products with \*"),
+        ("S 2", r"Write this product with \*"),
         ("0,5*S", "decimal comma"),
         ("9^9^9^9", "exponent"),
         ("(" * 100 + "S" + ")" * 100, "nesting"),

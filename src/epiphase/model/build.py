@@ -38,6 +38,7 @@ class _Builder:
         self.constants = {symbol(name) for name in file.parameters}
         self.state = {symbol(name) for name in file.compartments}
         self.no_levers = {symbol(name): sp.S.Zero for name in levers}
+        self.variables = {*self.state, *self.no_levers}
         plain = {name: symbol(name) for name in (*file.compartments, *file.parameters, *levers)}
         self.names = self.define(file.definitions, plain | {"t": TIME}, ("definitions",))
         self.parameter_formulas = self.formula_parameters()
@@ -102,11 +103,11 @@ class _Builder:
         place: Place,
         names: Mapping[str, sp.Expr] | None = None,
         only: set[sp.Symbol] | None = None,
-        parser: Callable[[str, Mapping[str, sp.Expr]], sp.Basic] = parse_expression,
+        parser: Callable[..., sp.Basic] = parse_expression,
     ) -> sp.Expr:
         """The formula that is written at `place`. `only` limits the symbols that it may hold."""
         try:
-            result = parser(text, self.names if names is None else names)
+            result = parser(text, self.names if names is None else names, self.variables)
         except InputError as error:
             raise self.document.error(error.cause, *place) from None
         if only is not None and (stray := result.free_symbols - only):
@@ -123,8 +124,9 @@ class _Builder:
             if name in outer:
                 cause = f"the name {quoted(name)} is already in use. Rename one."
                 raise self.document.error(cause, *place, name)
+        known = outer | definitions
         uses = {
-            name: [used for used in names_in(text) if used in definitions]
+            name: [used for used in names_in(text, known) if used in definitions]
             for name, text in definitions.items()
         }
         try:

@@ -9,7 +9,8 @@ from pydantic import BeforeValidator, WithJsonSchema
 from epiphase import limits
 from epiphase.errors import InputError, quoted
 from epiphase.files.numbers import refuse_two_readings
-from epiphase.model.expression import KEYWORDS, NAME, parse_number
+from epiphase.model.expression import parse_number
+from epiphase.model.tokens import KEYWORDS, NAME
 
 FORMAT_VERSION = 1
 
