@@ -204,5 +204,5 @@ def test_theory_is_entered_only_where_it_can_refuse():
         for name in node.names
     }
     refusing = {"analysis", "claim_inputs", "derive", "judge", "least_effort"}
-    refusing |= {"r0_warning", "transmission_for"}
-    assert imported - {"Verdict", "moment_orders"} == refusing
+    refusing |= {"r0_warning", "transmission_for", "noise_centres"}
+    assert imported - {"NoCentreError", "Verdict", "moment_orders"} == refusing

@@ -10,7 +10,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "InputError": "errors",
-    "load_model": "model.load",
+    "load_model": "api.models",
     **dict.fromkeys(["list_models", "analyze_model", "control_equations"], "api.theory"),
     **dict.fromkeys(["simulate_model", "solve_control", "kernel_source"], "api.numerics"),
     **dict.fromkeys(["init_study", "check_study", "run_study", "snakefile"], "api.workflow"),

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from epiphase.aggregate.dataset import complete, to_dataset
+from epiphase.api.models import load_model
 from epiphase.compute.simulation import simulate_scenario
 from epiphase.control.equations import control_of
 from epiphase.engine.kernel import build_kernel
@@ -15,8 +16,8 @@ from epiphase.errors import InputError
 from epiphase.files.document import Document
 from epiphase.files.schema import validate
 from epiphase.measure.batches import Progress, silent
+from epiphase.model import load
 from epiphase.model.core import NOISE, Model
-from epiphase.model.load import load_model
 from epiphase.plan.cost import cell_seconds
 from epiphase.study.chunks import unpacked
 from epiphase.study.experiment import Experiment
@@ -81,4 +82,4 @@ def solve_control(
 
 def kernel_source(model: str | Path | Model) -> str:
     """The Python that numba compiles for one step of this model."""
-    return build_kernel(load_model(model)).source
+    return build_kernel(load.load_model(model)).source

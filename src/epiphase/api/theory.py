@@ -4,15 +4,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from epiphase.api.models import load_model
 from epiphase.control import equations
+from epiphase.model import load
 from epiphase.model.core import Model
-from epiphase.model.load import builtin_models, load_model
 from epiphase.theory import analysis
 
 
 def list_models() -> dict[str, str]:
     """The built-in models' names and descriptions."""
-    return {name: load_model(name).description for name in builtin_models()}
+    return {name: load_model(name).description for name in load.builtin_models()}
 
 
 def analyze_model(
@@ -28,4 +29,4 @@ def analyze_model(
 
 def control_equations(model: str | Path | Model) -> equations.ControlEquations:
     """The Hamiltonian, the adjoint equations and the control law."""
-    return equations.control_equations(load_model(model))
+    return equations.control_equations(load.load_model(model))

@@ -12,6 +12,7 @@ from epiphase.files.document import Document, Place
 from epiphase.files.schema import validate
 from epiphase.model.constants import in_order, initial_in_parameters, parameter_numbers
 from epiphase.model.core import Claim, Control, Model
+from epiphase.model.equilibria import around_equilibria, equilibrium_names, needed_equilibria
 from epiphase.model.expression import names_in, parse_condition, parse_expression
 from epiphase.model.functions import substitute
 from epiphase.model.groups import write_out_groups
@@ -40,7 +41,13 @@ class _Builder:
         self.no_levers = {symbol(name): sp.S.Zero for name in levers}
         self.variables = {*self.state, *self.no_levers}
         plain = {name: symbol(name) for name in (*file.compartments, *file.parameters, *levers)}
-        self.names = self.define(file.definitions, plain | {"t": TIME}, ("definitions",))
+        self.equilibria = {
+            name: meaning
+            for name, meaning in equilibrium_names(file.compartments).items()
+            if name not in plain and name not in file.definitions
+        }
+        outer = plain | self.equilibria | {"t": TIME}
+        self.names = self.define(file.definitions, outer, ("definitions",))
         self.parameter_formulas = self.formula_parameters()
         self.numbers = parameter_numbers(file.parameters, self.parameter_formulas, document)
 
@@ -55,22 +62,27 @@ class _Builder:
         controlled = tuple(
             term for index, flow in enumerate(file.flows) for term in self.flow(flow, index)
         )
+        controlled = around_equilibria(controlled, file.compartments, file.infected, self.document)
         if file.interpretation == "stratonovich":
             controlled = as_ito(controlled, self.document)
         terms = tuple(map(self.without_levers, controlled))
+        control = self.control(controlled)
+        formulas = [formula for term in controlled for formula in term.formulas]
+        formulas += [control.cost, control.terminal_cost] if control else []
+        self.unsolved = dict.fromkeys(needed_equilibria(formulas, file.compartments), math.nan)
         return Model(
             name=file.name,
             description=file.description,
             compartments=tuple(file.compartments),
             infected=tuple(file.infected),
-            parameters=self.numbers,
+            parameters=self.numbers | self.unsolved,
             parameter_formulas=self.parameter_formulas,
             transmission=file.transmission,
             r0=self.r0(),
             definitions={name: self.names[name] for name in file.definitions},
             initial=self.initial(),
             terms=terms,
-            control=self.control(controlled),
+            control=control,
             claims={name: self.claim(name, claim, terms) for name, claim in file.claims.items()},
             resolved=as_written(
                 self.document, file.model_dump(mode="json", by_alias=True, exclude_none=True)
@@ -111,7 +123,8 @@ class _Builder:
         except InputError as error:
             raise self.document.error(error.cause, *place) from None
         if only is not None and (stray := result.free_symbols - only):
-            cause = f"{quoted(text)} depends on {min(map(str, stray))}, which cannot be used here."
+            name = min(map(str, stray)).lstrip("_")
+            cause = f"{quoted(text)} depends on {name}, which cannot be used here."
             raise self.document.error(f"{cause} Write it in the parameters.", *place)
         return result
 
@@ -148,7 +161,7 @@ class _Builder:
         }
         for name, formula in formulas.items():
             if stray := formula.free_symbols - self.constants:
-                cause = f"depends on {min(map(str, stray))}, but a parameter is constant in time."
+                cause = f"depends on {min(map(str, stray)).lstrip('_')}, which is no parameter."
                 fix = "Write it in other parameters, or move it to `definitions`."
                 raise self.document.error(f"{cause} {fix}", "parameters", name)
         return in_order(formulas, self.document, "parameters")
@@ -157,7 +170,7 @@ class _Builder:
         if self.file.r0 is None:
             return None
         free = {f"{name}_free": disease_free_symbol(name) for name in self.file.compartments}
-        formula = self.parse(self.file.r0, ("r0",), free | self.names)
+        formula = self.parse(self.file.r0, ("r0",))
         if stray := formula.free_symbols - self.constants - set(free.values()):
             cause = f"depends on {min(map(str, stray)).lstrip('_')}, which cannot be used here."
             fix = f"Write it in the parameters, and in disease-free values such as {min(free)}."
@@ -253,7 +266,7 @@ class _Builder:
                 self.parse(low, place, only=self.constants),
                 self.parse(high, place, only=self.constants),
             )
-        ending = self.constants | self.state | {TIME}
+        ending = self.constants | self.state | {TIME, *self.equilibria.values()}
         return Control(
             levers=levers,
             cost=self.parse(section.cost, ("control", "cost")),
@@ -268,11 +281,12 @@ class _Builder:
         for index, assumed in enumerate(claim.assumes):
             self.check_known(assumed, self.file.definitions, "definition", *place, "assumes", index)
         derived = derived_names(self.file.compartments)
-        outer = derived | self.names
+        hidden = self.equilibria.keys() & claim.where.keys()  # a claim may have its own S_eq
+        outer = derived | {key: meaning for key, meaning in self.names.items() if key not in hidden}
         if claim.predicts == "moment_decay":
             outer = {"p": sp.Rational(str(claim.p))} | outer
         names = self.define(claim.where, outer, (*place, "where"))
-        allowed = self.constants | set(derived.values())
+        allowed = self.constants | set(derived.values()) | set(map(symbol, self.unsolved))
         when = self.parse(claim.when, (*place, "when"), names, allowed, parse_condition)
         average = bound = None
         averaged = claim.predicts == "time_average"

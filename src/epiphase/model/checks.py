@@ -5,7 +5,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from epiphase.errors import quoted
-from epiphase.model.core import Model, Values, evaluate, take
+from epiphase.model.core import Model, Values, evaluate, symbol, take
 from epiphase.model.printing import as_text
 from epiphase.model.terms import Drift, Term
 
@@ -24,8 +24,10 @@ def check_values(model: Model, values: Values) -> None:
                 f"{cause}. An initial value cannot be negative or undefined.", "initial", name
             )
     start = {**values, "t": np.zeros_like(values[model.compartments[0]])}
+    unsolved = [symbol(name) for name in model.equilibria if np.isnan(values[name]).all()]
     for term in model.terms:
-        _check_defined(model, term, start)
+        if not any(formula.has(*unsolved) for formula in term.formulas):
+            _check_defined(model, term, start)
     for drift in model.terms_of_kind(Drift):
         if (bad := _reversed_by_a_parameter(model, drift, start)).any():
             raise model.document.error(
@@ -98,5 +100,5 @@ def _at(expression: sp.Expr, model: Model, values: Values, bad: NDArray[np.bool_
             value = values[name][bad][0]
             suspect = value < 0 and value == model.parameters[name]
             origin = f" ({model.document.where('parameters', name)})" if suspect else ""
-            shown.append(f"{name} = {value:g}{origin}")
+            shown.append(f"{name.lstrip('_')} = {value:g}{origin}")
     return f", with {', '.join(shown)}" if shown else ""

@@ -122,7 +122,13 @@ class Model:
     def names(self) -> dict[str, sp.Expr]:
         """All the names that a formula about this model may use, and what each stands for."""
         own = {name: symbol(name) for name in (*self.compartments, *self.parameters)}
+        own = {name[1:]: own.pop(name) for name in self.equilibria} | own
         return derived_names(self.compartments) | own | self.definitions | {"t": TIME}
+
+    @cached_property
+    def equilibria(self) -> tuple[str, ...]:
+        """The parameters that stand for S_star and the like; see `equilibria.py`."""
+        return tuple(name for name in self.parameters if name.startswith("_"))
 
     @cached_property
     def healthy(self) -> list[int]:
@@ -204,9 +210,15 @@ class Model:
         """The Values of some cells. `changes` gives a number or a column for some of the names.
 
         All others keep the number from the model file, or follow their formula there. Without
-        changes there is one cell.
+        changes there is one cell. Changes move the `equilibria`, which are then NaN unless given.
         """
-        given = {**self.parameters, NOISE.name: 1.0, **(changes or {})}
+        stale = self.equilibria if set(changes or ()) - {NOISE.name} else ()
+        given = {
+            **self.parameters,
+            **dict.fromkeys(stale, np.nan),
+            NOISE.name: 1.0,
+            **(changes or {}),
+        }
         arrays = np.broadcast_arrays(*(np.atleast_1d(np.asarray(v, float)) for v in given.values()))
         values = dict(zip(given, arrays, strict=True))
         for name in self.following(changes or ()):

@@ -41,7 +41,10 @@ def load_model(
     initial: Mapping[str, Any] | None = None,
     definitions: Mapping[str, Any] | None = None,
 ) -> Model:
-    """A built-in model or a model file, with some of its values or definitions replaced."""
+    """A built-in model or a model file, with some of its values or definitions replaced.
+
+    Its `equilibria` have no numbers yet. The public function of this name finds those too.
+    """
     if not isinstance(model, Model):
         model = build_model(read_document(find_model(model)))
     changes = {"parameters": parameters, "initial": initial, "definitions": definitions}

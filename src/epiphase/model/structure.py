@@ -65,6 +65,10 @@ def generic_values(model: Model) -> dict[str, Array]:
         for name, value in sorted(model.parameters.items())
     }
     starts = model.values()
+    # An equilibrium differs from cell to cell, so it is taken to be some share of the population.
+    size = float(sum(starts[name][0] for name in model.compartments)) or 1.0
+    share = size / len(model.compartments)
+    changes |= {name: share * random.uniform(0.3, 0.9) for name in model.equilibria}
     return model.values(changes | {name: starts[name] for name in model.compartments})
 
 

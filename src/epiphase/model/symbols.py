@@ -27,6 +27,11 @@ def disease_free_symbol(compartment: str) -> sp.Symbol:
     return symbol(f"_{compartment}_free")
 
 
+def resting_symbol(compartment: str) -> sp.Symbol:
+    """`S_eq`: the endemic value where there is one, and the disease-free one where R0 <= 1."""
+    return symbol(f"_{compartment}_eq")
+
+
 def derived_names(compartments: Iterable[str]) -> dict[str, sp.Expr]:
     """The names that a formula about a model may use, beyond those that the model declares."""
     names = {"R0": R0, "growth_rate": GROWTH_RATE, "noise": NOISE}

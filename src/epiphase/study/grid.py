@@ -15,6 +15,7 @@ from epiphase.model.core import NOISE, Array, Model
 from epiphase.model.expression import parse_number
 from epiphase.model.load import changed
 from epiphase.study.columns import is_reserved
+from epiphase.study.equilibria import equilibrium_changes
 from epiphase.study.schema import Range
 from epiphase.theory.published_r0 import transmission_for
 
@@ -50,7 +51,7 @@ def table_columns(path: Path, models: list[Model]) -> tuple[Table, dict[str, Arr
     """A table of cells, and the values in its columns of numbers."""
     sizes = {"R0": 1.0, "noise": 1.0}
     for model in models:
-        sizes |= model.parameters
+        sizes |= {n: x for n, x in model.parameters.items() if n not in model.equilibria}
     others = {name for model in models for name in (*model.compartments, *model.definitions, "t")}
     table = read_table(path, Names(sizes, others))
     if not table.columns or len(table.lines) > limits.CELLS:
@@ -82,7 +83,7 @@ def table_columns(path: Path, models: list[Model]) -> tuple[Table, dict[str, Arr
 
 
 def check_axis(model: Model, name: str, where: str) -> None:
-    known = [*model.parameters, "R0", "noise"]
+    known = [*(n for n in model.parameters if n not in model.equilibria), "R0", "noise"]
     if name not in known:
         raise InputError(
             f"{model.name} has no parameter {quoted(name)}. {suggest(name, known)}", where
@@ -147,4 +148,4 @@ def cell_changes(
     if following := model.following(changes):
         values = model.values(changes)
         changes |= {name: values[name] for name in following}
-    return changes
+    return changes | equilibrium_changes(model, changes)

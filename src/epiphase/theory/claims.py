@@ -131,6 +131,8 @@ def claim_inputs(
         (disease_free_symbol, disease_free, False),
     ):
         symbols = [naming(name) for name in model.compartments]
+        if symbols[0].name in model.equilibria:
+            continue  # the values hold the state that the noise is written around
         if wanted or any(formula.has(*symbols) for formula in formulas):
             unknown = np.full((len(symbols), count_cells(values)), np.nan)
             state = unknown if refusal(model) else find(model.without_noise, values)
