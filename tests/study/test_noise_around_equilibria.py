@@ -77,6 +77,14 @@ def test_a_map_may_cross_the_threshold_by_choice(tmp_path):
     assert refined["_I_eq"] == pytest.approx([0, 0.25])
 
 
+def test_below_the_threshold_noise_around_the_resting_state_has_a_growth_rate(in_process, tmp_path):
+    (tmp_path / "si.yaml").write_text(MODEL.replace("_star", "_eq"))
+    in_process("studies: {map: {models: si.yaml, grid: {R0: [4, 0.5]}, paths: 20, horizon: 100}}")
+    cells = pd.read_parquet(tmp_path / "results/map/si/cells.parquet")
+    for name in ("growth_rate", "growth_rate_theory"):
+        assert cells[name].values == pytest.approx([np.nan, -0.105], abs=1e-3, nan_ok=True)
+
+
 def test_stratonovich_noise_is_around_the_noise_free_state(tmp_path):
     text = MODEL.replace("(I - I_star)}", "I}") + "interpretation: stratonovich\n"
     assert loaded(tmp_path, text).parameters["_S_star"] == pytest.approx(0.25, rel=1e-12)

@@ -27,8 +27,9 @@ from epiphase.model.core import (
     symbol,
     take,
 )
-from epiphase.model.functions import FUNCTIONS
-from epiphase.model.terms import Drift
+from epiphase.model.functions import FUNCTIONS, substitute
+from epiphase.model.symbols import resting_symbol
+from epiphase.model.terms import Drift, Term
 
 _SAMPLES = 200
 _absolute = FUNCTIONS["abs"]
@@ -77,7 +78,37 @@ def cases(model: Model, values: Values) -> list[tuple[Model, Index]]:
 
     A loss I^p empties I in finite time if p = 1/2, and never if p = 1, so the two need different
     methods. Each group is a case: the model with those exponents, and the indices of its cells.
+
+    Noise around `I_eq` is another such difference, since it vanishes with I only where I_eq is 0.
     """
+    resting = [x for x in map(resting_symbol, model.infected) if x.name in model.equilibria]
+    if not resting:
+        return _by_exponents(model, values)
+    is_free = np.all([values[x.name] == 0 for x in resting], axis=0)
+    parts = [
+        (_with_zeros(model, tuple(resting)), np.flatnonzero(is_free)),
+        (model, np.flatnonzero(~is_free)),
+    ]
+    return [
+        (case, cells[some])
+        for part, cells in parts
+        if len(cells)
+        for case, some in _by_exponents(part, take(values, cells))
+    ]
+
+
+@lru_cache(maxsize=64)
+def _with_zeros(model: Model, symbols: tuple[sp.Symbol, ...]) -> Model:
+    zeros = dict.fromkeys(symbols, sp.S.Zero)
+
+    def cleared(terms: tuple[Term, ...]) -> tuple[Term, ...]:
+        return tuple(term.map_formulas(lambda x: substitute(x, zeros)) for term in terms)
+
+    control = model.control and replace(model.control, terms=cleared(model.control.terms))
+    return replace(model, terms=cleared(model.terms), control=control)
+
+
+def _by_exponents(model: Model, values: Values) -> list[tuple[Model, Index]]:
     names = _exponents(model)
     if not names:
         return [(model, np.arange(count_cells(values)))]
