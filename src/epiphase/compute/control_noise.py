@@ -13,7 +13,7 @@ import numpy as np
 
 from epiphase.control.coordinates import find_coordinates
 from epiphase.control.feedback import ExpectedCost, expected_cost
-from epiphase.control.forcing import forcing_mesh, is_resolved
+from epiphase.control.forcing import forcing_mesh, is_resolved, slivers
 from epiphase.control.grid import GridSolution
 from epiphase.control.pilot import StochasticProblem
 from epiphase.control.schedule import CONVERGED, Levers
@@ -72,7 +72,7 @@ def _try(
     feedback: GridSolution | None,
     settings: Settings,
 ) -> Trial:
-    longest_step = np.diff(problem.forcing).min() / 2
+    longest_step = np.diff(problem.forcing)[~slivers(problem.forcing)].min() / 2
     steps = math.ceil(problem.horizon / longest_step)
     if steps > _MOST_STEPS or not is_resolved(problem.forcing):
         return Trial({}, {}, {})

@@ -14,7 +14,7 @@ import casadi as ca
 import numpy as np
 
 from epiphase.control.equations import relevant_states
-from epiphase.control.forcing import is_resolved
+from epiphase.control.forcing import is_resolved, slivers
 from epiphase.control.problem import Dynamics, Problem, call
 from epiphase.control.schedule import (
     CONVERGED,
@@ -27,6 +27,7 @@ from epiphase.control.schedule import (
 )
 from epiphase.files.signals import raise_if_interrupted, stoppable
 from epiphase.model.core import Array
+from epiphase.model.switching import share_out
 
 SIZES = (12, 28, 48, 80, 128, 224, 384, 640, 1024)
 _MOST_FAILURES = 4  # meshes on which IPOPT may fail before a solve is given up
@@ -175,13 +176,23 @@ def _points(mesh: Array) -> Array:
 def _equidistribute(problem: Problem, edges: Array, mass: Array, intervals: int) -> Array:
     """A mesh whose intervals hold equal shares of the mass that lies between `edges`.
 
-    Mass is first added wherever an interval would be longer than the forcing mesh's.
+    Mass is first added wherever an interval would be longer than the forcing mesh's. Each
+    sliver's start is a point of the mesh. Its end need not be, as no Radau point lies on the left
+    end of an interval.
     """
+    is_sliver = slivers(problem.forcing)
     times = np.union1d(edges, problem.forcing)
     wanted = np.diff(np.interp(times, edges, np.r_[0, np.cumsum(mass)])) * intervals / mass.sum()
-    needed = np.diff(np.interp(times, problem.forcing, np.arange(len(problem.forcing))))
+    needed = np.diff(np.interp(times, problem.forcing, np.r_[0, np.cumsum(~is_sliver)]))
     total = np.r_[0, np.cumsum(np.maximum(wanted, needed))]
-    return np.interp(np.linspace(0, total[-1], intervals + 1), total, times)
+    fixed = np.unique([0, *problem.forcing[:-1][is_sliver], problem.horizon])
+    levels = np.interp(fixed, times, total)
+    counts = share_out(np.diff(levels), intervals, 1)
+    pieces = [
+        [start, *np.interp(np.linspace(low, high, count + 1)[1:-1], total, times)]
+        for start, low, high, count in zip(fixed, levels, levels[1:], counts, strict=False)
+    ]
+    return np.concatenate([*pieces, [problem.horizon]])
 
 
 def _first_mesh(problem: Problem, path: Trajectory, intervals: int) -> Array:

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from epiphase.control.kinds import require_known_kinds
+from epiphase.control.kinds import refuse_thresholds, require_known_kinds
 from epiphase.errors import spelled_out
 from epiphase.model.core import Control, Model, symbol
 from epiphase.model.functions import substitute
@@ -101,6 +101,7 @@ def control_of(model: Model) -> Control:
         cause = f"{model.name} has no `control` block. Add one, with `levers` and a `cost`."
         raise model.document.error(cause)
     require_known_kinds(model)
+    refuse_thresholds(model)
     return model.control
 
 

@@ -33,6 +33,12 @@ _FUNCTIONS = {
     "Add": ca.plus,
     "Mul": ca.times,
     "Pow": ca.power,
+    "Greater": ca.gt,
+    "AtLeast": ca.ge,
+    "Less": ca.lt,
+    "AtMost": ca.le,
+    "Floor": ca.floor,
+    "Modulo": lambda a, b: a - b * ca.floor(a / b),
 }
 _CHUNK = 256  # Runge-Kutta steps in one call
 

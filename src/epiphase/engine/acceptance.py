@@ -43,6 +43,8 @@ class Acceptance:
         infected = self._infected(loop, new)
         tests = [f"drift_step * {trial.fastest_rate} <= rate_limit"]
         tests += ["forcing_is_resolved"] if self.is_forced else []
+        if trial.crossings:
+            tests.append(f"({trial.crossings} == 0.0) | (drift_step <= work[header.CROSSING_STEP])")
         tests += self._positivity_tests(stage, new)
         tests += [f"abs({' + '.join(new.values())}) < 1e150", *self._variance_tests(loop, stage)]
         if self.boundaries.zero_absorbs:

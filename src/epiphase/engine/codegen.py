@@ -11,8 +11,9 @@ import sympy as sp
 
 from epiphase.engine.identifiers import Identifiers
 from epiphase.model.cancellation import without_cancellation
+from epiphase.model.discontinuous import Comparison
 
-_CALLS = {"Abs": "abs", "Min": "smaller", "Max": "larger"}
+_CALLS = {"Abs": "abs", "Min": "smaller", "Max": "larger", "Floor": "floor"}
 _LONGEST_NAME = 30
 
 
@@ -47,11 +48,11 @@ class Function:
         self._loops.append((["", f"# {comment}", f"for i in range({count}):"], block))
         return block
 
-    def source(self, opening: list[str]) -> str:
+    def source(self, opening: list[str], result: str = "rejected") -> str:
         lines = [*opening, "rejected = 0", "", "# The same in all lanes", *self.constants.lines]
         for heading, block in self._loops:
             lines += [*heading, *(f"    {line}" for line in block.lines)]
-        body = "".join(f"    {line}".rstrip() + "\n" for line in [*lines, "return rejected"])
+        body = "".join(f"    {line}".rstrip() + "\n" for line in [*lines, f"return {result}"])
         decorator = "@cfunc(SIGNATURE, cache=True, **OPTIONS)"
         return f"{decorator}\ndef {self.name}(work, increments, lanes):\n{body}"
 
@@ -118,6 +119,11 @@ class Block:
             return self.let(wanted or _name_of_product(factors), " * ".join(factors))
         if formula.is_Pow:
             return self._power(formula.base, formula.exp, wanted)
+        if isinstance(formula, Comparison):
+            left, right = map(self._emit, formula.args)
+            otherwise = f"math.nan if math.isnan({left} - {right}) else 0.0"
+            code = f"1.0 if {left} {formula.relation} {right} else ({otherwise})"
+            return self.let(wanted or "condition", code)
         return self._call(type(formula).__name__, [self._emit(x) for x in formula.args], wanted)
 
     def _split(self, term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -164,6 +170,8 @@ class Block:
             return self.let(name, f"math.copysign(1.0, {first})")
         if kind == "Heaviside":
             return self.let(name, f"1.0 if {first} > 0.0 else 0.0")
+        if kind == "Modulo":
+            return self.let(name, f"{first} - {others[0]} * floor({first} / {others[0]})")
         if not others:
             return self.let(name, f"{_CALLS.get(kind, f'math.{kind}')}({first})")
         for other in others:

@@ -5,16 +5,18 @@ the mean of I exp(r s) over the step in place of I. That gives I exp(r h), which
 small infection at any step, and still takes from S just what it gives to I.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
 from epiphase.engine.boundary_classes import BoundaryClasses, per_capita
 from epiphase.engine.codegen import Block, Function, Variable
+from epiphase.engine.crossings import Crossings
 from epiphase.engine.diffusion_step import infected_total
 from epiphase.engine.stage import Stage
 from epiphase.engine.workspace import MIDPOINT_TIME, Row, Workspace
 from epiphase.model.core import TIME, Model, symbol
+from epiphase.model.switching import thresholds
 from epiphase.model.terms import Drift
 
 _MEAN_INFECTED = sp.Dummy("infected")  # the mean of I exp(r s) over the step
@@ -27,6 +29,8 @@ class Trial:
     state: dict[str, Row]
     integrand: Row
     fastest_rate: Row
+    crossings: Row | None = None
+    """Above zero if the step has crossed a threshold."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class DriftStep:
     boundaries: BoundaryClasses
     cost: sp.Expr | None
     """What is integrated over time, if not the infected total."""
+    has_switches: bool = False
+    """Then both stages take t at the midpoint, as a step may start on a jump. The order stays."""
 
     @property
     def _exact(self) -> str:
@@ -45,10 +51,17 @@ class DriftStep:
         return infected[0] if is_linear and infected[0] in self.boundaries.unattainable else ""
 
     def write(self, function: Function, stage: Stage) -> Trial:
+        crossings = Crossings(
+            self.workspace, thresholds(self.model, [*self.model.drift, self.cost or 0])
+        )
+        crossings.note_sides(function, stage.state)
         loop = self.workspace.loop(function, "The drift to the midpoint", stage.state)
         trial = self._to_midpoint(loop, stage)
+        crossings.compare(function, trial)
         loop = self.workspace.loop(function, "The drift over the step, from the midpoint", trial)
-        return self._over_step(loop, stage, trial)
+        result = self._over_step(loop, stage, trial)
+        crossings.compare(function, trial)
+        return replace(result, crossings=crossings.count)
 
     def _drift(self, name: str) -> sp.Expr:
         terms = [term for term in self.model.terms_of_kind(Drift) if term.sign(name)]
@@ -65,7 +78,8 @@ class DriftStep:
         assignments = []
         for name, row in trial.items():
             start = loop.value(symbol(name))
-            drift = loop.value(self._drift(name), f"drift_of_{names[name]}")
+            formula = self._drift(name).xreplace({TIME: MIDPOINT_TIME} if self.has_switches else {})
+            drift = loop.value(formula, f"drift_of_{names[name]}")
             assignments.append(f"{row} = {start} + half_drift_step * {drift}")
         loop.lines += assignments
         return trial

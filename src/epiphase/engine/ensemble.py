@@ -58,6 +58,7 @@ class Ensemble:
             header.VARIANCE_LIMIT: stepping.variance_limit,
             header.TIME_RESOLUTION: stepping.time_resolution,
             header.RATE_LIMIT: stepping.rate_limit,
+            header.CROSSING_STEP: stepping.crossing_step,
             header.START_TIME: start_time,
             header.MOST_SUBSTEPS: most_substeps,
             header.EXTINCTION_LEVEL: extinction_level,

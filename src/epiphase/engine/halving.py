@@ -3,6 +3,8 @@
 A half step can be rejected in its turn, so the steps form a binary tree, which is walked depth
 first. At each depth the lanes that were rejected above it are packed into a workspace of their
 own. The others then cost nothing, and the packed ones are still stepped many at a time.
+
+A step that holds a switching time is divided there, so its two "halves" differ in length.
 """
 
 import math
@@ -13,8 +15,9 @@ from numpy.typing import NDArray
 
 from epiphase.engine import header, rows
 from epiphase.engine.brownian import branch, bridge_key, normal_pair
-from epiphase.engine.calling import call_at, internal
+from epiphase.engine.calling import internal
 from epiphase.engine.rows import LANES, STRIDE, Layout
+from epiphase.engine.switch_search import Addresses, try_step
 from epiphase.engine.vectormath import inlined
 from epiphase.model.core import Array
 
@@ -36,6 +39,8 @@ class Tree(NamedTuple):
     """[depth, Wiener process, lane], over the half that is being taken."""
     second_increments: Array
     """The same over the second half, kept until the first is done."""
+    second_noise_step: Array
+    second_drift_step: Array
     lanes: Integers
     """How many are in use."""
     in_second_half: Integers
@@ -62,6 +67,8 @@ def new_tree(workspace_length: int, wieners: int) -> Tree:
         np.empty((depths, workspace_length)),
         np.empty((depths, wieners, LANES)),
         np.empty((depths, wieners, LANES)),
+        np.empty(depths),
+        np.empty(depths),
         np.empty(depths, np.int64),
         np.empty(depths, np.int64),
         np.empty((depths, LANES + 1), np.int64),
@@ -72,7 +79,7 @@ def new_tree(workspace_length: int, wieners: int) -> Tree:
 
 @internal
 def retake_in_halves(
-    step_address: int,
+    addresses: Addresses,
     work: Array,
     increments: Array,
     key: np.uint64,
@@ -91,7 +98,7 @@ def retake_in_halves(
                 _record_failure(work, parent, tree.lanes[depth], layout)
                 return
             _pack_rejected_lanes(tree, depth, parent, block, layout)
-            _halve_the_step(tree.work[depth + 1], parent, depth, layout)
+            _halve_the_step(tree, parent, depth, layout)
             _split_increments(tree, depth, tree.increments[depth] if depth else increments, block)
             depth += 1
             tree.in_second_half[depth] = 0
@@ -104,8 +111,12 @@ def retake_in_halves(
             _go_to_second_half(tree, depth)
         tree.key[depth] = branch(tree.key[depth - 1], tree.in_second_half[depth])
         work[header.SUBSTEPS] += 1
-        rejections = call_at(
-            step_address, tree.work[depth], tree.increments[depth], tree.lanes[depth]
+        rejections = try_step(
+            addresses,
+            tree.work[depth],
+            tree.increments[depth],
+            tree.lanes[depth],
+            layout.header_length,
         )
         rejected = rejections > 0
 
@@ -134,11 +145,14 @@ def _pack_rejected_lanes(
 
 
 @inlined
-def _halve_the_step(child: Array, parent: Array, depth: int, layout: Layout) -> None:
+def _halve_the_step(tree: Tree, parent: Array, depth: int, layout: Layout) -> None:
+    child = tree.work[depth + 1]
     for slot in range(layout.header_length):
         child[slot] = parent[slot]
-    child[header.NOISE_STEP] /= 2
-    child[header.DRIFT_STEP] /= 2
+    child[header.NOISE_STEP] *= parent[header.SPLIT]
+    child[header.DRIFT_STEP] *= parent[header.SPLIT]
+    tree.second_noise_step[depth + 1] = parent[header.NOISE_STEP] - child[header.NOISE_STEP]
+    tree.second_drift_step[depth + 1] = parent[header.DRIFT_STEP] - child[header.DRIFT_STEP]
     if depth == _BURST:
         child[header.RATE_LIMIT] /= 4
     if depth >= _HALVINGS_FOR_NOISE:
@@ -147,9 +161,13 @@ def _halve_the_step(child: Array, parent: Array, depth: int, layout: Layout) -> 
 
 @inlined
 def _split_increments(tree: Tree, depth: int, whole: Array, block: Block) -> None:
-    """The Brownian bridge: given ΔW over a time h, its halves are ΔW/2 ± Z √h/2."""
+    """The Brownian bridge: given ΔW over a time h, a share p of that time has p ΔW + Z √(p q h).
+
+    Here q = 1 - p, and Z is a standard normal number.
+    """
     below, count = depth + 1, tree.lanes[depth + 1]
-    deviation = math.sqrt(tree.work[below, header.NOISE_STEP] / 2)
+    share = tree.work[below, header.SPLIT]
+    deviation = math.sqrt(tree.work[below, header.NOISE_STEP] * (1 - share))
     for wiener in range(len(whole)):
         first, second = tree.increments[below, wiener], tree.second_increments[below, wiener]
         key, paths = bridge_key(tree.key[depth], wiener), tree.path[below]
@@ -157,14 +175,17 @@ def _split_increments(tree: Tree, depth: int, whole: Array, block: Block) -> Non
             even, odd = normal_pair(key, paths[lane] >> 1, block.antithetic)
             first[lane] = deviation * (odd if paths[lane] & 1 else even)
         for lane in range(count):
-            half = whole[wiener, tree.parent_lane[below, lane]] / 2
-            first[lane], second[lane] = half + first[lane], half - first[lane]
+            total, bridge = whole[wiener, tree.parent_lane[below, lane]], first[lane]
+            first[lane], second[lane] = share * total + bridge, (1 - share) * total - bridge
 
 
 @inlined
 def _go_to_second_half(tree: Tree, depth: int) -> None:
     tree.in_second_half[depth] = 1
     tree.work[depth, header.CLOCK] += tree.work[depth, header.DRIFT_STEP]
+    tree.work[depth, header.NOISE_CLOCK] += tree.work[depth, header.NOISE_STEP]
+    tree.work[depth, header.DRIFT_STEP] = tree.second_drift_step[depth]
+    tree.work[depth, header.NOISE_STEP] = tree.second_noise_step[depth]
     for wiener in range(tree.increments.shape[1]):
         for lane in range(tree.lanes[depth]):
             tree.increments[depth, wiener, lane] = tree.second_increments[depth, wiener, lane]

@@ -6,7 +6,7 @@ from functools import cache, cached_property, lru_cache
 import sympy as sp
 
 from epiphase.engine.scheme import Scheme
-from epiphase.engine.time_loop import Addresses
+from epiphase.engine.switch_search import Addresses
 from epiphase.files.compiled import load_compiled
 from epiphase.files.digest import code_digest
 from epiphase.model.core import Model
@@ -15,18 +15,18 @@ from epiphase.model.core import Model
 _TIME_LOOP = """\
 from numba import njit
 
-from epiphase.engine import levers, rows, time_loop
+from epiphase.engine import levers, rows, switch_search, time_loop
 
 
 @njit(
-    "void(UniTuple(i8, 2), f8[:, :, ::1], UniTuple(i8, 5), Tuple((i8, i8, i8, b1)),"
+    "void(UniTuple(i8, 4), f8[:, :, ::1], UniTuple(i8, 5), Tuple((i8, i8, i8, b1)),"
     " Tuple((f8, i8, i8, i8, b1, b1)), Tuple((f8[:, :, :, ::1], f8, f8, f8, f8, f8)))",
     cache=True,
     nogil=True,
 )
 def advance(addresses, work, layout, paths, steps, policy):
     time_loop.advance(
-        time_loop.Addresses(*addresses),
+        switch_search.Addresses(*addresses),
         work,
         rows.Layout(*layout),
         time_loop.Paths(*paths),
@@ -42,7 +42,8 @@ class Kernel(Scheme):
     @cached_property
     def addresses(self) -> Addresses:
         module = load_compiled(self.source, code_digest("engine", "model/intervals.py"))
-        return Addresses(module.step.address, getattr(module, "coordinates", module.step).address)
+        functions = (getattr(module, name, None) for name in Addresses._fields)
+        return Addresses(*(function.address if function else 0 for function in functions))
 
 
 @lru_cache(maxsize=64)
@@ -53,4 +54,4 @@ def build_kernel(model: Model, coordinates: tuple[sp.Expr, sp.Expr] | None = Non
 
 @cache
 def compiled_time_loop() -> Callable[..., None]:
-    return load_compiled(_TIME_LOOP, code_digest("engine")).advance
+    return load_compiled(_TIME_LOOP, code_digest("engine", "model/switching.py")).advance

@@ -15,13 +15,16 @@ from epiphase.engine.kinds import SUB_STEPS, require_known_kinds
 from epiphase.engine.stage import Stage
 from epiphase.engine.workspace import Workspace
 from epiphase.model.core import Model
-from epiphase.model.enclosure import Forcing
+from epiphase.model.enclosure import Forcing, Switches
 from epiphase.model.structure import constants
+from epiphase.model.switching import SAME_TIME, switches
+from epiphase.model.terms import Drift
 
 _IMPORTS = """\
 import math
 
 from numba import cfunc, types
+from numpy import floor
 
 from epiphase.engine import header
 from epiphase.engine.intervals import intervals
@@ -39,6 +42,13 @@ _OPENING = [
     f"variance_limit = min(boundary_variance_limit, {rows.HARD_VARIANCE_LIMIT})",
     "rescale = False",
 ]
+# A step may start or end on a jump. So the noise takes t at the middle of its own interval, and
+# functions of t are enclosed over the inside of the step.
+_BETWEEN_SWITCHES = [
+    f"margin = min({SAME_TIME!r} * (t + drift_step), half_drift_step)",
+    "span = (t + margin, t + drift_step - margin)",
+    "t = work[header.NOISE_CLOCK] + half_noise_step",
+]
 
 
 class Scheme:
@@ -51,7 +61,16 @@ class Scheme:
         self.boundaries = classify_boundaries(model)
         signed = [name for name in model.compartments if self.boundaries.may_be_negative(name)]
         self.workspace = Workspace(model, signed, tuple(control.levers) if control else ())
-        functions = [self._step(control.cost if control else None)]
+        cost = control.cost if control else None
+        rates = [term.rate for term in model.terms_of_kind(Drift)]
+        noises = [x for term in model.terms if type(term) is not Drift for x in term.formulas]
+        searched = {
+            "drift_may_jump": switches(model, [*rates, cost or 0]),
+            "noise_may_jump": switches(model, noises),
+        }
+        self._has_switches = any(searched.values())
+        functions = [self._step(cost)]
+        functions += [self._may_jump(name, parts) for name, parts in searched.items() if parts]
         if control and coordinates:
             functions.append(self._coordinates(coordinates))
         self.source = "\n\n".join([f"{_IMPORTS}\n{self.workspace.offsets_source()}", *functions])
@@ -63,15 +82,28 @@ class Scheme:
         is_forced = self._check_forcing(function.constants, cost)
         for write_sub_step in SUB_STEPS.values():
             write_sub_step(stage)
-        trial = DriftStep(model, workspace, boundaries, cost).write(function, stage)
+        trial = DriftStep(model, workspace, boundaries, cost, self._has_switches).write(
+            function, stage
+        )
         Acceptance(model, workspace, boundaries, is_forced).write(function, stage, trial)
-        return function.source(_OPENING)
+        return function.source(_OPENING + (_BETWEEN_SWITCHES if self._has_switches else []))
+
+    def _may_jump(self, name: str, parts: tuple[sp.Expr, ...]) -> str:
+        """A function that tells `switch_search` whether one of these may jump in an interval."""
+        function, program = self.workspace.function(name), Switches(parts)
+        lines = program.source(function.constants.value)
+        function.constants.lines += lines
+        return function.source(
+            ["span = (work[header.SEARCH_START], work[header.SEARCH_END])"],
+            result=" or ".join(f"{level}[0] < {level}[1]" for level in program.levels),
+        )
 
     def _check_forcing(self, block: Block, cost: sp.Expr | None) -> bool:
         """Write `forcing_is_resolved`, if any function of t could change too fast."""
         forcing = Forcing([*self.model.formulas, cost or 0], constants(self.model))
         if forcing.changes:
-            lines = ["span = (t, t + drift_step)", *forcing.source(block.value)]
+            lines = [] if self._has_switches else ["span = (t, t + drift_step)"]
+            lines += forcing.source(block.value)
             too_fast = " or ".join(f"{x} > work[header.TIME_RESOLUTION]" for x in forcing.changes)
             block.lines += [*lines, f"forcing_is_resolved = not ({too_fast})"]
         return bool(forcing.changes)

@@ -28,6 +28,11 @@ class Stepping:
         """The most that a function of t may change in a step, as model/intervals.py has it."""
         return self.variance_limit / 4
 
+    @property
+    def crossing_step(self) -> float:
+        """The longest step across a threshold. It falls as dt^2, and so does that step's error."""
+        return self.dt * self.variance_limit / 8
+
     def halved(self, times: int = 1) -> "Stepping":
         """The limits are halved too, or the steps that they shorten would stay as they are."""
         return Stepping(self.base, self.level + times, self.variance_limit / 2**times)

@@ -19,19 +19,13 @@ from epiphase.engine.calling import call_at, internal
 from epiphase.engine.halving import Block, new_tree, retake_in_halves
 from epiphase.engine.levers import PolicyTable, set_levers
 from epiphase.engine.rows import LANES, Layout
+from epiphase.engine.switch_search import Addresses, try_step
 from epiphase.engine.vectormath import inlined
 from epiphase.model.core import Array
 
 _BATCH = 8  # steps whose noise is drawn at once, and then used by all cells
 # A block may take this many substeps, and this many more for each step, before it fails.
 _SUBSTEPS, _SUBSTEPS_PER_STEP = 3e6, 2000
-
-
-class Addresses(NamedTuple):
-    """Of a model's generated functions."""
-
-    step: int
-    coordinates: int
 
 
 class Paths(NamedTuple):
@@ -101,11 +95,9 @@ def advance(
                     if layout.levers:
                         call_at(addresses.coordinates, own, increments, lanes)
                         set_levers(own, lanes, layout, policy)
-                    if call_at(addresses.step, own, increments, lanes):
+                    if try_step(addresses, own, increments, lanes, layout.header_length):
                         most = min(_SUBSTEPS + _SUBSTEPS_PER_STEP * step, own[header.MOST_SUBSTEPS])
-                        retake_in_halves(
-                            addresses.step, own, increments, key, block, layout, most, tree
-                        )
+                        retake_in_halves(addresses, own, increments, key, block, layout, most, tree)
 
 
 @inlined
@@ -141,3 +133,4 @@ def _set_clock(work: Array, steps: Steps, step: int) -> None:
     work[header.DRIFT_STEP] = length / 2 if is_opening or is_closing else length
     elapsed = 0.0 if is_opening else (step + steps.staggered / 2) * length
     work[header.CLOCK] = work[header.START_TIME] + elapsed
+    work[header.NOISE_CLOCK] = work[header.START_TIME] + max(step, 0) * length

@@ -16,6 +16,7 @@ MIDPOINT_TIME = sp.Dummy("middle")
 _RESERVED = """
     math cfunc types header intervals OPTIONS SIGNATURE exp expm1 exprel larger smaller
     step coordinates work increments lanes i rejected rescale span forcing_is_resolved
+    drift_may_jump noise_may_jump floor margin
     t t_midpoint noise_step half_noise_step drift_step half_drift_step extinction_level negligible
     rate_limit infected_over_step variance_limit boundary_variance_limit
 """

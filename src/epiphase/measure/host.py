@@ -12,6 +12,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 import sympy as sp
 
+from epiphase.measure import stretches
 from epiphase.measure.kinds import diffusion_approximation, require_known_kinds
 from epiphase.measure.settling import settling_time
 from epiphase.model import structure
@@ -29,6 +30,7 @@ from epiphase.model.core import (
 )
 from epiphase.model.functions import substitute
 from epiphase.model.relaxation import at_state, relax, slopes
+from epiphase.model.switching import held, jumps_in, thresholds
 from epiphase.model.terms import Term, Wiener
 
 _PHASES = [symbol(f"_phase_{index}") for index in range(8)]  # the times of an average over t
@@ -113,6 +115,7 @@ def inputs_of(model: Model) -> list[str]:
 def is_random(model: Model, values: Values) -> Mask:
     """Whether any noise acts, at any of a few states and times."""
     noise = [term for row in diffusion_approximation(model).diffusion for term in row]
+    noise = [structure.switched_on(term, {}) for term in noise]
     return np.asarray(evaluate(noise, _scattered(model, values)).any(axis=(0, 2)))
 
 
@@ -172,6 +175,9 @@ def _averaged(model: Model) -> Model:
     def mean(formula: sp.Expr) -> sp.Expr:
         if not formula.has(TIME):
             return formula
+        if jumps_in(formula):
+            weighted = zip(stretches.WEIGHTS, stretches.TIMES, strict=True)
+            return sp.Add(*(w * substitute(formula, {TIME: time}) for w, time in weighted))
         return sp.Add(*(substitute(formula, {TIME: time}) for time in _PHASES)) / len(_PHASES)
 
     def root_mean_square(formula: sp.Expr) -> sp.Expr:
@@ -189,7 +195,10 @@ def _phases(model: Model, values: Values, settling: Array) -> dict[str, Array]:
     speeds = structure.wave_speeds(model, values)
     longest = 2 * np.pi / np.where(speeds > 0, speeds, np.inf).min(axis=0, initial=np.inf)
     start = np.where(np.isfinite(settling), settling, 0.0)
-    return {x.name: start + longest * index / len(_PHASES) for index, x in enumerate(_PHASES)}
+    phases = {x.name: start + longest * index / len(_PHASES) for index, x in enumerate(_PHASES)}
+    if any(map(jumps_in, model.formulas)):
+        phases |= stretches.weighted_times(model, values, start, longest)
+    return phases
 
 
 def _scattered(model: Model, values: Values) -> dict[str, Array]:
@@ -207,6 +216,8 @@ def _conserved(model: Model, values: Values, with_noise: bool) -> Array:
     """[cell, compartment, total]: the weights w with w . dx = 0, padded with columns of zeros."""
     at = _scattered(model, values)
     vectors = [model.drift, *(zip(*model.diffusion, strict=True) if with_noise else ())]
+    if parts := thresholds(model):  # the sampled states may all lie on one side
+        vectors += [tuple(held(term, parts) for term in vector) for vector in vectors]
     changes = np.nan_to_num(np.concatenate([evaluate(vector, at) for vector in vectors], axis=2))
     changes = changes.transpose(1, 0, 2)
     changes /= np.abs(changes).max(axis=2, keepdims=True) + 1e-300
@@ -262,6 +273,7 @@ def _equilibrium(host: Model, cells: Values) -> _Equilibrium:
 
     elsewhere = slopes(host, cells, 0.3 * state + 0.2 * total_size(start), host.healthy)
     is_linear = np.isclose(jacobian, elsewhere, rtol=1e-3, atol=0).all(axis=(1, 2))
+    is_linear &= not thresholds(host)
     surely_reached = stable & (is_linear | (total_size(state - start) <= 1e-9 * total_size(start)))
 
     attracts = stable.copy()  # a linear drift has no other basin

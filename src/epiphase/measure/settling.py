@@ -12,7 +12,8 @@ import sympy as sp
 
 from epiphase.model import structure
 from epiphase.model.core import TIME, Array, Mask, Model, Values, count_cells, distinct, evaluate
-from epiphase.model.enclosure import Forcing
+from epiphase.model.enclosure import Forcing, Switches
+from epiphase.model.switching import held, jumps_in, switches, thresholds
 
 SETTLED = 1e-4
 """Coefficients have settled once they stay within this share of their final values."""
@@ -22,9 +23,15 @@ _OCTAVES = np.arange(-6, 25)  # the times that are searched, as powers of two ti
 
 @lru_cache(maxsize=64)
 def _without_waves(model: Model) -> list[sp.Expr]:
-    """The terms that depend on t even when their sines and cosines are held still."""
+    """The terms that depend on t even when their waves are held still.
+
+    A condition on the state could hide its term, so it is held too. Its sides count as terms.
+    """
     still = dict.fromkeys(structure.waves(model), sp.Rational(3, 5))
     terms = [term.xreplace(still) for term in model.formulas]
+    if parts := thresholds(model, terms):
+        terms += [side for part in parts for side in part.args]
+        terms = [held(term, parts) for term in terms]
     return [term for term in terms if term.has(TIME)]
 
 
@@ -56,7 +63,15 @@ def _trending(model: Model, terms: list[sp.Expr], cells: Values, times: Array) -
 
 
 def _eventful(model: Model, terms: list[sp.Expr], cells: Values, times: Array) -> Mask:
-    """[cell, octave]: whether a pulse, a switch or a corner lies in the octave."""
+    """[cell, octave]: whether a pulse, a switch, a jump or a corner lies in the octave."""
     forcing = Forcing(terms, structure.constants(model))
     at = {name: column[:, None] for name, column in cells.items()}
-    return forcing.largest_change(at, (times[:-1], times[1:])) > 1
+    span = times[:-1], times[1:]
+    return (forcing.largest_change(at, span) > 1) | _switches(model, terms).may_jump(at, span)
+
+
+def _switches(model: Model, terms: list[sp.Expr]) -> Switches:
+    """min(floor(t), 4) stops jumping although floor(t) does not, so it is taken as a whole."""
+    extremes = {part for term in terms for part in term.atoms(sp.Min, sp.Max)}
+    capped = [part for part in extremes if jumps_in(part) and not part.has(*model.state)]
+    return Switches([*capped, *switches(model, [held(term, capped) for term in terms])])

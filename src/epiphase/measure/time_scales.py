@@ -15,6 +15,7 @@ from epiphase.measure.kinds import diffusion_approximation
 from epiphase.model import structure
 from epiphase.model.core import Array, Model, Values, evaluate, total_size
 from epiphase.model.relaxation import at_state, relax, slopes
+from epiphase.model.switching import conditions_of_time, held
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,7 @@ def find_time_scales(model: Model, values: Values) -> TimeScales:
 
     def variances(state: Array) -> Array:
         terms = [sum(term**2 for term in row) for row in model.diffusion]
+        terms = [held(term, conditions_of_time(model)) for term in terms]  # noise may be off now
         return np.max([evaluate(terms, at_state(model, values, state, t)) for t in times], axis=0)
 
     def largest(ratios: Array, among: NDArray[np.bool_]) -> Array:

@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from epiphase.errors import InputError, quoted
 from epiphase.model import intervals
 from epiphase.model.core import TIME, Array, Mask, evaluate
-from epiphase.model.discontinuous import AtLeast, AtMost, Floor, Greater, Less, Modulo
+from epiphase.model.discontinuous import AtLeast, AtMost, Comparison, Floor, Greater, Less, Modulo
 from epiphase.model.intervals import Interval
 from epiphase.model.printing import as_text
 
@@ -144,6 +144,27 @@ class Enclosures(_Program):
         return much
 
 
+class Switches(_Program):
+    """Whether any of some comparisons, floors and mods of t may jump within an interval of time."""
+
+    def __init__(self, parts: Iterable[sp.Expr]) -> None:
+        super().__init__()
+        self.levels = [
+            self._call("whole_times", *map(self._enclose, part.args))
+            if isinstance(part, Modulo)
+            else self._enclose(part)
+            for part in parts
+        ]
+        """The variables that enclose a whole number for each, which changes only at its jumps."""
+
+    def may_jump(self, values: Mapping[str, ArrayLike], span: Interval) -> Mask:
+        """The values are broadcast against the ends of `span`."""
+        found, jumps = self._run(values, span), np.zeros(np.shape(span[0]), bool)
+        for name in self.levels:
+            jumps = jumps | (found[name][0] < found[name][1])
+        return jumps
+
+
 class Forcing(_Program):
     """Measures whether an interval of time is short enough for the functions of t in some formulas.
 
@@ -183,6 +204,8 @@ class Forcing(_Program):
         if part == TIME or not part.has(TIME) or (part, sharpness) in self._visited:
             return
         self._visited.add((part, sharpness))
+        if isinstance(part, Comparison | Floor) and part.free_symbols <= self._known:
+            return  # it is constant between its jumps, whatever goes on inside it
         feature = _rule(part).feature
         if feature == "across_wave":
             self._measure(feature, part.args[0], sharpness)

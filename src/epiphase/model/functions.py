@@ -108,13 +108,13 @@ def indicator(condition: sp.Basic) -> sp.Expr:
     raise TypeError(f"{type(condition).__name__} is not a condition")
 
 
-def substitute(formula: sp.Basic, changes: dict[sp.Symbol, sp.Expr]) -> sp.Basic:
-    """The formula with some symbols replaced.
+def substitute(formula: sp.Basic, changes: dict[sp.Expr, sp.Expr]) -> sp.Basic:
+    """The formula with some symbols, or other parts, replaced.
 
     SymPy's `xreplace` would rebuild min, max, abs and tanh in its own slow way. Here they are
     rebuilt through `FUNCTIONS`.
     """
-    if not formula.args or formula.free_symbols.isdisjoint(changes):
+    if formula in changes or not formula.has_xfree(set(changes)):
         return changes.get(formula, formula)
     parts = [substitute(part, changes) for part in formula.args]
     return FUNCTIONS.get(type(formula).__name__.lower(), formula.func)(*parts)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiphase.model.core import TIME, Array, Model, Values, evaluate, total_size
+from epiphase.model.switching import thresholds
 
 _STEPS = 60
 
@@ -22,15 +23,19 @@ def slopes(
 ) -> Array:
     """The drift's Jacobian among the `moving` compartments, [cell, row, column].
 
-    It is taken by forward differences, and has a relative error of about 1e-6.
+    It is taken by forward differences, and has a relative error of about 1e-6. A difference across
+    a threshold would show the jump as a huge slope, so there the backward one is taken.
     """
     drift = [model.drift[index] for index in moving]
     here = evaluate(drift, at_state(model, values, state, time))
     floor = 1e-6 * total_size(state) + 1e-100
-    columns = []
+    conditions, columns = thresholds(model, drift), []
     for index in moving:
-        moved = state.copy()
-        moved[index] += 1e-7 * np.maximum(np.abs(state[index]), floor)
+        moved, step = state.copy(), 1e-7 * np.maximum(np.abs(state[index]), floor)
+        moved[index] += step
+        if conditions:
+            sides = [evaluate(conditions, at_state(model, values, x, time)) for x in (state, moved)]
+            moved[index] -= 2 * step * (sides[0] != sides[1]).any(axis=0)
         there = evaluate(drift, at_state(model, values, moved, time))
         columns.append((there - here) / (moved[index] - state[index]))
     return np.nan_to_num(np.transpose(columns, (2, 1, 0)), posinf=0, neginf=0)

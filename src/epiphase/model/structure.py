@@ -27,11 +27,16 @@ from epiphase.model.core import (
     symbol,
     take,
 )
+from epiphase.model.cycles import Speeds, cycles_in
+from epiphase.model.discontinuous import Modulo
 from epiphase.model.functions import FUNCTIONS, substitute
+from epiphase.model.switching import held, jumps_in, switches, switching_times, thresholds
 from epiphase.model.symbols import resting_symbol
 from epiphase.model.terms import Drift, Term
 
 _SAMPLES = 200
+_LATE = 1e9  # switches are sought up to this time
+_SUDDEN = 1e-6  # the vanishing order of a term that keeps its size until zero is reached
 _absolute = FUNCTIONS["abs"]
 
 
@@ -49,8 +54,41 @@ def sample_states(model: Model, values: Values) -> dict[str, Array]:
         name: np.interp(random.random(_SAMPLES), [0, 1], evaluate(bounds, values)[:, 0])
         for name, bounds in (model.control.levers if model.control else {}).items()
     }
-    times = {TIME.name: 10 ** random.uniform(-2, 3, _SAMPLES)}
-    return {**values, **levers, **times} | {name: x / shrink for name, x in states.items()}
+    times = 10 ** random.uniform(-2, 3, _SAMPLES)
+    between = _between_switches(model, values)
+    if len(between):
+        times[::2] = np.resize(between, _SAMPLES // 2)
+    return {**values, **levers, TIME.name: times} | {name: x / shrink for name, x in states.items()}
+
+
+def _between_switches(model: Model, values: Values) -> Array:
+    """A time in each of the first stretches between jumps, however short or late they are."""
+    each = [switching_times((part,), values, _LATE, 8) for part in switches(model)]
+    edges = np.unique(np.concatenate([[0.0], *each]))
+    return np.append((edges[:-1] + edges[1:]) / 2, 2 * edges[-1] + 1) if each else np.empty(0)
+
+
+def switched_on(formula: sp.Expr, samples: Values, small: Iterable[str] = ()) -> sp.Expr:
+    """The formula with its conditions held partly on, so that samples cannot miss a term.
+
+    A condition stays if it is decided by the compartments `small` being near zero, as (I > 0.1)
+    is: it then has one value however large or small t and all other compartments are.
+    """
+    jumps = [part for part in jumps_in(formula) if not isinstance(part, Modulo)]
+    small = list(small)
+    undecided = [part for part in jumps if not is_decided(part, samples, small)]
+    return held(formula, sorted(undecided, key=sp.default_sort_key))
+
+
+def is_decided(part: sp.Expr, samples: Values, small: list[str]) -> bool:
+    """Whether a condition names some of these compartments, and has one value as they vanish."""
+    if not part.has(*map(symbol, small)):
+        return False
+    random = np.random.default_rng(0)
+    sampled = sorted(name for name, column in samples.items() if len(column) == _SAMPLES)
+    wide = {name: samples[name] * 10 ** random.uniform(-6, 10, _SAMPLES) for name in sampled}
+    found = evaluate([part], {**samples, **wide, **{n: samples[n] * 1e-40 for n in small}})
+    return bool(np.ptp(found) == 0)
 
 
 def generic_values(model: Model) -> dict[str, Array]:
@@ -160,6 +198,7 @@ def vanishing_order(expression: sp.Expr, names: Iterable[str], samples: Values) 
     It is the slope of log |expression| as they are scaled from 1e-40 to 1e-60 of the samples.
     """
     names = list(names)
+    expression = switched_on(sp.S(expression), samples, names)
     near, nearer = (
         np.abs(evaluate([expression], {**samples, **{n: samples[n] * small for n in names}})[0])
         for small in (1e-40, 1e-60)
@@ -167,7 +206,11 @@ def vanishing_order(expression: sp.Expr, names: Iterable[str], samples: Values) 
     seen = (near > 0) & (nearer > 0) & np.isfinite(near)
     if not seen.any():
         return math.inf
-    return round(float(np.min(np.log10(near[seen]) - np.log10(nearer[seen])) / 20), 6)
+    order = round(float(np.min(np.log10(near[seen]) - np.log10(nearer[seen])) / 20), 6)
+    if order == 0 and jumps_in(expression):  # perhaps a constant times (I > 0)
+        at_zero = evaluate([expression], {**samples, **dict.fromkeys(names, np.zeros(1))})
+        return 0.0 if at_zero.any() else _SUDDEN
+    return order
 
 
 def may_go_negative(model: Model, values: Values) -> list[str]:
@@ -181,7 +224,10 @@ def may_go_negative(model: Model, values: Values) -> list[str]:
     found: set[str] = set()
     for name, drift, noise in zip(model.compartments, model.drift, model.diffusion, strict=True):
         gross = sum(_absolute(term.rate) for term in model.terms_of_kind(Drift) if term.sign(name))
-        at_zero, size = evaluate([drift, gross], samples | {name: np.zeros(1)})
+        undecided = [x for x in thresholds(model, [drift]) if not is_decided(x, samples, [name])]
+        tried = [drift, held(drift, undecided)] if undecided else [drift]
+        *drifts, size = evaluate([*tried, gross], samples | {name: np.zeros(1)})
+        at_zero = np.fmin.reduce(drifts)
         noisy_at_zero = any(vanishing_order(g, [name], samples) <= 0 for g in noise)
         emptied = any(term.can_empty(name, samples) for term in model.other_terms)
         if noisy_at_zero or emptied or (at_zero < -1e-12 * size).any():
@@ -227,7 +273,10 @@ def present_infected(model: Model, values: Values) -> NDArray[np.bool_]:
     samples = sample_states(model, generic_values(model))
     tried = {name: column[:, None] for name, column in values.items()}
     tried |= {name: samples[name][:16] for name in (*model.compartments, TIME.name)}
-    feeds = [sum(map(_absolute, changes_of(model, name))) for name in model.infected]
+    feeds = [
+        sum(_absolute(switched_on(change, samples)) for change in changes_of(model, name))
+        for name in model.infected
+    ]
     for _ in model.infected:
         filled = {n: tried[n] * on[:, None] for n, on in zip(model.infected, present, strict=True)}
         fed = (evaluate(feeds, tried | filled) != 0).any(axis=2)
@@ -289,24 +338,24 @@ def depends_on_time(model: Model) -> bool:
     return any(formula.has(TIME) for formula in model.formulas)
 
 
-def waves(model: Model) -> list[sp.Expr]:
-    """The seasonal parts of the model: each sin(a t + b) and cos(a t + b) with a constant a."""
-    found = {
-        wave
-        for formula in model.formulas
-        for wave in formula.atoms(sp.sin, sp.cos)
-        if wave.has(TIME) and not wave.args[0].diff(TIME).has(TIME, *model.state)
-    }
-    return sorted(found, key=sp.default_sort_key)
+def waves(model: Model) -> dict[sp.Expr, Speeds]:
+    """The seasonal parts of the model -> their angular frequencies.
+
+    They are each sin(a t + b) and cos(a t + b) with a constant a, and patterns of mod and floor.
+    """
+    found: dict[sp.Expr, Speeds] = {}
+    for formula in model.formulas:
+        found |= cycles_in(formula, model.state)
+    return {wave: found[wave] for wave in sorted(found, key=sp.default_sort_key)}
 
 
 def wave_speeds(model: Model, values: Values) -> Array:
-    """[wave, cell]: the angular frequency |a| of each of the `waves`."""
-    return np.abs(evaluate([wave.args[0].diff(TIME) for wave in waves(model)], values))
+    """[speed, cell]: the angular frequencies of all the `waves`."""
+    return np.abs(evaluate([speed for own in waves(model).values() for speed in own], values))
 
 
 def wave_period(model: Model, values: Values) -> Array:
-    """Each cell's common period of the sines and cosines of t; NaN if they have none."""
+    """Each cell's common period of the `waves`; NaN if they have none."""
     speeds = wave_speeds(model, values)
     if not len(speeds):
         return np.full(count_cells(values), np.nan)
@@ -315,7 +364,7 @@ def wave_period(model: Model, values: Values) -> Array:
 
 
 def period(model: Model, values: Values) -> Array:
-    """Each cell's period; NaN if t enters in another way than through sines and cosines."""
+    """Each cell's period; NaN if t enters in another way than through the `waves`."""
     hidden = {wave: sp.Dummy() for wave in waves(model)}
     if any(formula.xreplace(hidden).has(TIME) for formula in model.formulas):
         return np.full(count_cells(values), np.nan)

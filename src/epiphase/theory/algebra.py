@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from epiphase.model.discontinuous import Discontinuous, Floor, Modulo
 from epiphase.model.functions import FUNCTIONS
 
 _MOST_TERMS = 1_000
@@ -68,6 +69,10 @@ def derivative(term: sp.Expr, x: sp.Symbol) -> sp.Expr:
         base, exponent = term.args
         by_exponent = term * sp.log(base) * slopes[1] if exponent.has(x) else 0
         return exponent * base ** (exponent - 1) * slopes[0] + by_exponent
+    if isinstance(term, Modulo):
+        return slopes[0] - Floor(term.args[0] / term.args[1]) * slopes[1]
+    if isinstance(term, Discontinuous):
+        return sp.S.Zero
     if isinstance(term, sp.sign):
         return 2 * sp.DiracDelta(term.args[0], evaluate=False) * slopes[0]
     return term.fdiff() * slopes[0]

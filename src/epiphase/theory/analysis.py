@@ -13,6 +13,7 @@ from epiphase.files.latex import escape_latex
 from epiphase.model.core import Array, Claim, Columns, Model, Values, evaluate
 from epiphase.model.printing import as_latex, as_text, latex_name
 from epiphase.model.structure import depends_on_time, infection_orders, may_go_negative, period
+from epiphase.model.switching import thresholds
 from epiphase.theory import formulas
 from epiphase.theory.claims import Verdict, condition, judge, moment_orders
 from epiphase.theory.endemic import every_endemic, leading_eigenvalue, stability_under_noise
@@ -230,6 +231,8 @@ def _why_no_endemic(model: Model) -> str:
         return _NO_INFECTED
     if depends_on_time(model):
         return "not sought, as the coefficients change in time"
+    if thresholds(model):
+        return "not sought, as a path may come to rest on the threshold of a condition"
     return "none found"
 
 

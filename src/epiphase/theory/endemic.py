@@ -9,6 +9,7 @@ import numpy as np
 from epiphase.model.core import Array, Model, Values, count_cells, distinct, evaluate, take
 from epiphase.model.relaxation import at_state
 from epiphase.model.structure import depends_on_time
+from epiphase.model.switching import thresholds
 from epiphase.theory.hosts import inputs_of
 from epiphase.theory.regime import disease_free
 from epiphase.theory.roots import Conserved, find_conserved, jacobian, newton, rightmost
@@ -17,11 +18,16 @@ _BATCH = 200_000  # numbers in the Jacobians of one batch
 _ROUNDING = 1e-12  # of an eigenvalue, relative to the largest entry of its matrix
 
 
+def can_be_sought(model: Model) -> bool:
+    """Not if t enters; nor with a threshold, on which a path can rest though the drift is not 0."""
+    return not (depends_on_time(model) or thresholds(model))
+
+
 def endemic_states(model: Model, values: Values, starts: int = 48) -> Array:
     """[compartment, cell, start]: the root that each start leads to, or NaN. Roots repeat."""
     count = len(model.compartments)
     found = np.full((count, count_cells(values), starts), np.nan)
-    if not model.infected or depends_on_time(model):
+    if not model.infected or not can_be_sought(model):
         return found
     infected = np.isin(model.compartments, model.infected)[:, None, None]
     random = np.random.default_rng(0)
@@ -125,7 +131,7 @@ def has_stable_endemic(model: Model, values: Values, main: Array, r0: Array) -> 
     """
     truth = _in_batches(model, values, main)
     doubted = np.flatnonzero((truth == 0) | (np.isnan(main).any(axis=0) & (r0 <= 1)))
-    if len(doubted) and not depends_on_time(model):
+    if len(doubted) and can_be_sought(model):
         some, place = distinct(take(values, doubted), inputs_of(model, model.drift))
         roots = endemic_states(model, some)[:, place]
         same = np.isclose(roots, main[:, doubted, None], rtol=1e-6, atol=0).all(axis=0)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from epiphase.model.core import Array, Model, Values, count_cells, take
 from epiphase.model.relaxation import at_state
-from epiphase.model.structure import depends_on_time
+from epiphase.theory.endemic import can_be_sought
 from epiphase.theory.hosts import infected_rows
 from epiphase.theory.persistence import log_growth
 from epiphase.theory.regime import disease_free
@@ -27,7 +27,7 @@ def may_hold_a_level(model: Model, values: Values, endemic: Array) -> NDArray[np
 
     True where no endemic state can be sought, as with periodic coefficients.
     """
-    if depends_on_time(model):
+    if not can_be_sought(model):
         return np.ones(count_cells(values), bool)
     free = disease_free(model, values)
     holds = np.asarray(np.isnan(free).any(axis=0))

@@ -5,15 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from epiphase.model import structure
-from epiphase.model.core import Columns, Model, Values, count_cells, take
+from epiphase.model.core import Array, Columns, Mask, Model, Values, count_cells, take
+from epiphase.model.switching import switches, thresholds
 from epiphase.theory import forcing
 from epiphase.theory.exponents import Method, exponents
 from epiphase.theory.host_noise import is_random, withstands_noise
+from epiphase.theory.hosts import is_forced, relevant_hosts
 from epiphase.theory.kinds import refusal
 from epiphase.theory.linear import linearise
+from epiphase.theory.orbit import ORBIT_TOLERANCE
 from epiphase.theory.published_r0 import r0_columns
 from epiphase.theory.random_hosts import averaged_growth
-from epiphase.theory.regime import regimes
+from epiphase.theory.regime import Regime, on_half_the_nodes, regimes
 
 _METHODS = {
     Method.FORMULA: "formula",
@@ -50,10 +53,13 @@ def _one_case(model: Model, values: Values, orders: Sequence[float]) -> Columns:
     for regime in regimes(model, values) if can_linearise else ():
         cells, some = regime.cells, take(values, regime.cells)
         seeded = structure.seeded_infected(model, some)
-        system = linearise(model, some, regime.states, regime.times)
+        system = linearise(model, some, regime.states, regime.times).at_pace(regime.pace)
         found = exponents(system, regime.period, orders, seeded)
         rate[cells], error[cells], moments[:, cells] = found.rate, found.error, found.moments
         method[cells] = np.array([_METHODS[way] for way in Method], object)[found.method]
+        if switches(model) and is_forced(model, relevant_hosts(model)):
+            error[cells] += _error_from_orbit(model, some, regime, seeded, found.rate)
+            rate[cells[np.isnan(error[cells])]] = np.nan
 
         # All that holds only if the hosts stay on their noise-free regime.
         random = is_random(model, some, regime)
@@ -78,6 +84,16 @@ def _one_case(model: Model, values: Values, orders: Sequence[float]) -> Columns:
     }
 
 
+def _error_from_orbit(
+    model: Model, values: Values, regime: Regime, seeded: Mask, rate: Array
+) -> Array:
+    """The change in the rate on a rougher orbit, and what the orbit's gap can contribute."""
+    rough = on_half_the_nodes(model, values, regime)
+    system = linearise(model, values, rough.states, rough.times).at_pace(rough.pace)
+    change = np.abs(exponents(system, rough.period, (), seeded).rate - rate)
+    return change + ORBIT_TOLERANCE * np.abs(system.infections).mean(axis=1).max(axis=(1, 2))
+
+
 def _why_not(model: Model, values: Values) -> str | list[str]:
     """For cells that have no disease-free regime to linearise about."""
     if not model.infected:
@@ -88,6 +104,8 @@ def _why_not(model: Model, values: Values) -> str | list[str]:
                 "none: infection or its noise goes on at zero infected, so no growth rate applies"
             )
         return "none: no growth rate applies, as zero infected is absorbing or not left linearly"
+    if thresholds(model):
+        return "none: without the disease, the population reaches no regime clear of its thresholds"
     if not structure.depends_on_time(model):
         return "none: the population does not settle without the disease"
     period = structure.period(model, values)

@@ -70,7 +70,7 @@ def withstands_noise(model: Model, values: Values, regime: Regime) -> NDArray[np
     stable = np.ones(len(regime.cells), bool)
     if not has_host_noise(model):
         return stable
-    system = host_slopes(model, values, regime.states, regime.times)
+    system = host_slopes(model, values, regime.states, regime.times).at_pace(regime.pace)
     # Square-root noise on an empty compartment has no slope, and only holds it at zero.
     noise = np.nan_to_num(system.noise, posinf=0, neginf=0)
     cells = np.flatnonzero(noise.any(axis=(1, 2, 3, 4)))

@@ -6,11 +6,13 @@ the model without it. So each function that other layers call asks here first, a
 
 from epiphase.model.core import Model
 from epiphase.model.terms import Drift, Term, Wiener, first_unknown
+from epiphase.theory.thresholds import why_thresholds_obstruct
 
 KINDS: set[type[Term]] = {Drift, Wiener}
 
 
 def refusal(model: Model) -> str | None:
-    """Why nothing is derived for this model; None if theory knows all its terms."""
-    term = first_unknown(model.terms, KINDS)
-    return f"none: no method is known for the {term.label} in this model" if term else None
+    """Why nothing is derived for this model; None if theory can take all its terms."""
+    if term := first_unknown(model.terms, KINDS):
+        return f"none: no method is known for the {term.label} in this model"
+    return why_thresholds_obstruct(model)

@@ -27,6 +27,12 @@ class Linearised:
         parts = (self.drift, self.infections, self.noise)
         return Linearised(*(part[cells][..., block[:, None], block] for part in parts))
 
+    def at_pace(self, pace: Array) -> "Linearised":
+        """The same equation in a time s, for which dt/ds is pace[cell, node]."""
+        pace = pace[..., None, None]
+        noise = self.noise * np.sqrt(pace)[..., None]
+        return Linearised(self.drift * pace, self.infections * pace, noise)
+
     def blocks(self) -> Iterator[tuple[Index, list[Index]]]:
         """Cells that are coupled alike, and their groups of compartments that feed each other.
 

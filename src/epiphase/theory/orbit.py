@@ -12,8 +12,12 @@ import numpy as np
 from epiphase.model.core import Array, Model, Values, take
 from epiphase.theory.equilibrium import conserved_by_hosts
 from epiphase.theory.hosts import has_affine_drift
+from epiphase.theory.nodes import Nodes
 from epiphase.theory.roots import Conserved
 from epiphase.theory.shooting import SEGMENTS, one_period
+
+ORBIT_TOLERANCE = 1e-9
+"""An orbit has closed when it is this near to doing so, relative to the population."""
 
 _LEAPS = 40
 _DOUBLINGS = 40
@@ -22,9 +26,10 @@ _LONGEST_LEAP = 0.3  # of a compartment's size, for hosts that are not linear
 
 @np.errstate(all="ignore")
 def periodic_orbit(
-    model: Model, values: Values, start: Array, hosts: tuple[int, ...], times: Array
+    model: Model, values: Values, start: Array, hosts: tuple[int, ...], nodes: Nodes
 ) -> Array:
-    """[compartment, cell, node] at times[cell, node]; NaN unless it closes and attracts."""
+    """[compartment, cell, node] at the `nodes`; NaN unless it closes and attracts."""
+    times, pace = nodes
     rows, affine = list(hosts), has_affine_drift(model, hosts)
     conserved = conserved_by_hosts(model, values, start, hosts)
     state, found = start.copy(), np.full((*start.shape, times.shape[1]), np.nan)
@@ -38,7 +43,7 @@ def periodic_orbit(
         nudge = size * (1e-2 if affine else 1e-7)
         guess[:, :, 0] = state
         orbit, monodromy = one_period(
-            model, take(values, active), guess[:, active], rows, times[active], nudge
+            model, take(values, active), guess[:, active], rows, times[active], nudge, pace[active]
         )
         guess[:, active] = orbit[:, :, : -1 : times.shape[1] // SEGMENTS]
         gap = orbit[rows, :, -1].T - x
@@ -47,7 +52,9 @@ def periodic_orbit(
         attracts = np.abs(np.linalg.eigvals(monodromy)).max(axis=1) < 1 - 1e-9
         limit = _LONGEST_LEAP * np.abs(x) + 1e-3 * size[:, None]
         leap = _leap(monodromy, gap, totals, np.inf * limit if affine else limit)
-        closed = attracts & (np.maximum(np.abs(leap), np.abs(gap)).max(axis=1) <= 1e-9 * size)
+        closed = attracts & (
+            np.maximum(np.abs(leap), np.abs(gap)).max(axis=1) <= ORBIT_TOLERANCE * size
+        )
         accepted = closed & (orbit[rows].min(axis=(0, 2)) >= -1e-8 * size)
         found[:, active[accepted]] = orbit[:, accepted]
         state[np.ix_(np.array(rows), active)] += leap.T

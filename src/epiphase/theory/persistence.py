@@ -14,6 +14,7 @@ import numpy as np
 from epiphase.model import structure
 from epiphase.model.core import Array, Mask, Model, Values, count_cells, distinct, evaluate, take
 from epiphase.model.relaxation import at_state
+from epiphase.model.switching import jumps_in
 from epiphase.theory import hosts as host_terms
 from epiphase.theory.equilibrium import conserved_by_hosts
 from epiphase.theory.host_noise import has_host_noise, is_random, keep_their_signs, withstands_noise
@@ -50,7 +51,11 @@ def _always_returns(model: Model, values: Values, regime: Regime) -> Mask:
         return passes
     passes &= _totals_outlast_the_epidemic(model, values, regime)
     passes &= is_random(model, values, regime) | withstands_noise(model, values, regime)
-    if not has_affine_drift(model, hosts):
+    is_affine = has_affine_drift(model, hosts)
+    if any(map(jumps_in, model.formulas)):  # the checks below sample, and could miss a short term
+        is_steady = len(hosts) == 1 or withstands_noise(model, values, regime)
+        return passes & is_affine & is_steady
+    if not is_affine:
         passes &= _hosts_are_present(model, values, regime)
         passes &= _rare_hosts_recover(model, values, regime)
         passes &= _is_only_equilibrium(model, values, regime)

@@ -25,7 +25,7 @@ def reproduction_number(model: Model, values: Values) -> Array:
         r0 = np.full(count_cells(cells), np.nan)
         for regime in regimes(case, cells) if has_linear_limit(case) else ():
             system = linearise(case, take(cells, regime.cells), regime.states, regime.times)
-            r0[regime.cells] = _r0(system, regime.period)
+            r0[regime.cells] = _r0(system.at_pace(regime.pace), regime.period)
         return {"r0": np.where(np.abs(r0 - 1) < 1e-13, 1.0, r0)}
 
     values, place = distinct(values, [*model.parameters, *model.compartments])

@@ -10,6 +10,7 @@ import sympy as sp
 from epiphase.model.core import Array, Index, Model, Values, evaluate, take
 from epiphase.model.relaxation import at_state, solve_each
 from epiphase.model.structure import depends_on_time
+from epiphase.model.switching import conditions_of_time, held, thresholds
 from epiphase.theory.algebra import derivative
 
 _ITERATIONS = 80
@@ -64,6 +65,11 @@ def find_conserved(
     spread = {name: column[:, None] for name, column in values.items()}
     states = at_state(model, spread, shares * size[:, None], times if time is None else time)
     fields = [model.drift, *(zip(*model.diffusion, strict=True) if with_noise else ())]
+    empty = [x for i, x in enumerate(model.state) if i not in moving and x.name in model.infected]
+    # The samples may all miss a term that is seldom switched on.
+    if conditions := [*thresholds(model), *(conditions_of_time(model) if time is None else ())]:
+        on = [part for part in conditions if part.free_symbols.isdisjoint(empty)]
+        fields += [tuple(held(term, on) for term in field) for field in fields]
     changes = np.concatenate(
         [evaluate([field[i] for i in moving], states) for field in fields], axis=2
     )

@@ -17,6 +17,7 @@ import numpy as np
 
 from epiphase.model.core import Array, Model, Values, evaluate, take
 from epiphase.model.relaxation import at_state
+from epiphase.theory.nodes import Nodes
 
 SEGMENTS = 64
 _JOINED = 1e-12  # the largest relative jump in a compartment from one segment to the next
@@ -37,19 +38,28 @@ class _Segments(NamedTuple):
 
 
 def one_period(
-    model: Model, values: Values, guess: Array, hosts: list[int], times: Array, nudge: Array
+    model: Model,
+    values: Values,
+    guess: Array,
+    hosts: list[int],
+    times: Array,
+    nudge: Array,
+    pace: Array | float = 1.0,
 ) -> Period:
     """The solution from guess[compartment, cell, 0], given a guess at the start of each segment.
 
-    times[cell, node] are equally spaced, with an even number of intervals to a segment.
+    times[cell, node] are equally spaced, with an even number of intervals to a segment. Or they
+    are so in another variable s, and pace[cell, node] is dt/ds.
     nudge[cell] is the step of the finite differences.
     """
     solution = np.full((len(guess), *times.shape), np.nan)
     monodromy = np.full((len(times), len(hosts), len(hosts)), np.nan)
     starts, active = guess.copy(), np.arange(len(times))
+    pace = np.broadcast_to(pace, times.shape)
     for sweep in range(SEGMENTS):
+        nodes = Nodes(times[active], pace[active])
         segments = _integrate(
-            model, take(values, active), starts[:, active], hosts, times[active], nudge[active]
+            model, take(values, active), starts[:, active], hosts, nodes, nudge[active]
         )
         old = starts[hosts][:, active].transpose(1, 2, 0)  # [cell, segment, host]
         ends = segments.solution[hosts, :, :, -1].transpose(1, 2, 0)
@@ -58,10 +68,10 @@ def one_period(
         meets = np.abs(ends[:, :-1] - old[:, 1:]) <= _JOINED * np.abs(old[:, 1:])
         finite = np.asarray(np.isfinite(ends).all(axis=2))
         joined = meets.all(axis=(1, 2)) & finite.all(axis=1)
-        nodes = segments.solution[..., :-1].reshape(len(guess), len(active), -1)
+        inner = segments.solution[..., :-1].reshape(len(guess), len(active), -1)
         last = starts[:, active, 0]
         last[hosts] = new[:, -1].T  # corrected for the jumps, which a long leap would magnify
-        solution[:, active[joined]] = np.dstack([nodes, last])[:, joined]
+        solution[:, active[joined]] = np.dstack([inner, last])[:, joined]
         monodromy[active[joined]] = product[joined]
 
         starts[np.ix_(np.array(hosts), active)] = new[:, :-1].transpose(2, 0, 1)
@@ -85,20 +95,22 @@ def _newton_step(starts: Array, ends: Array, jacobian: Array) -> tuple[Array, Ar
 
 
 def _integrate(
-    model: Model, values: Values, starts: Array, hosts: list[int], times: Array, nudge: Array
+    model: Model, values: Values, starts: Array, hosts: list[int], nodes: Nodes, nudge: Array
 ) -> _Segments:
     """A classical Runge-Kutta step spans two intervals; the node between takes its dense output.
 
     The state is [compartment, cell, segment, copy], where each further copy has one host nudged.
     """
+    times, pace = nodes
     spread = {name: column[:, None, None] for name, column in values.items()}
     drift = [term if index in hosts else 0 for index, term in enumerate(model.drift)]
     intervals = times.shape[1] // SEGMENTS
     first_nodes = intervals * np.arange(SEGMENTS)
-    h, nudge = times[:, 2, None, None], nudge[:, None, None]
+    h, nudge = times[:, -1, None, None] * (2 / (times.shape[1] - 1)), nudge[:, None, None]
 
     def rate(state: Array, node: int) -> Array:
-        return evaluate(drift, at_state(model, spread, state, times[:, first_nodes + node, None]))
+        time, speed = times[:, first_nodes + node, None], pace[:, first_nodes + node, None]
+        return speed * evaluate(drift, at_state(model, spread, state, time))
 
     nudged = np.zeros((len(starts), 1, 1, len(hosts) + 1))
     nudged[hosts, 0, 0, 1 + np.arange(len(hosts))] = 1

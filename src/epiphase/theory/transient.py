@@ -11,6 +11,7 @@ import numpy as np
 from epiphase.model.core import TIME, Array, Model, Values, evaluate
 from epiphase.model.relaxation import at_state
 from epiphase.model.structure import cleared_start
+from epiphase.model.switching import SAME_TIME, switches, switching_times
 from epiphase.theory.algebra import with_inexact_powers
 from epiphase.theory.equilibrium import settle
 from epiphase.theory.forcing import forcing_terms
@@ -32,14 +33,17 @@ def state_after_change(model: Model, values: Values) -> Array:
     def rate(time: Array | float, x: Array) -> Array:
         return evaluate(drift, at_state(model, values, x[:, None], time))
 
+    def inside(time: float, x: Array, start: float, end: float) -> Array:
+        """A coefficient may jump at either end, and must keep its value from between them."""
+        margin = SAME_TIME * end / 4 if switches(model) else 0.0
+        return rate(min(max(time, start + margin), end - margin) if margin else time, x)[:, 0]
+
     late = rate(_LAST * np.array([0.31, 0.57, 1]), state + size * np.isin(range(len(state)), hosts))
     restarts = _restarts(model, values)
     if len(restarts) > _MOST_RESTARTS or not np.allclose(late, late[:, -1:], rtol=1e-12, atol=0):
         return state * np.nan
     for span in pairwise(restarts):
-        solved = solve_ivp(
-            lambda t, x: rate(t, x)[:, 0], span, state, "LSODA", rtol=1e-9, atol=1e-13 * size
-        )
+        solved = solve_ivp(inside, span, state, "LSODA", args=span, rtol=1e-9, atol=1e-13 * size)
         state = solved.y[:, -1]
         if not (solved.success and np.isfinite(state).all()):
             return state * np.nan
@@ -51,7 +55,7 @@ def _restarts(model: Model, values: Values) -> Array:
     """Times from 0 until the hosts' coefficients have stopped changing.
 
     One each time that a coefficient moves by a twentieth of its range, and one for each decade by
-    which it leaves its first value or nears its last.
+    which it leaves its first value or nears its last, and one at each jump.
     """
     drift = host_drift(model, tuple(model.healthy))
     parts = [
@@ -70,4 +74,8 @@ def _restarts(model: Model, values: Values) -> Array:
         turns = np.flatnonzero(np.diff(np.sign(np.diff(samples))) != 0)
         places = np.concatenate([np.searchsorted(share, levels), turns[moves[turns] > 1e-14]])
         marks.append(times[np.minimum(places, _SAMPLES)])
-    return np.unique(np.concatenate(marks))
+    jumps = switching_times(switches(model, drift), values, _LAST, _MOST_RESTARTS + 1)
+    if len(jumps) > _MOST_RESTARTS:
+        return jumps
+    apart = [mark for mark in np.concatenate(marks) if not np.isclose(mark, jumps, 1e-9, 0).any()]
+    return np.unique([*apart, *jumps])
