@@ -114,6 +114,12 @@ def test_the_state_after_a_single_campaign():
     assert found.growth_rate is None and "no period" in found.growth_rate_method
 
 
+def test_a_lockdown_is_named_as_the_reason_even_beside_a_threshold():
+    found = analyze_model(sis("1 - (t > 0.5)*(I > 0.1)/2", {"from": "S", "rate": "(t < 0.5)*S"}))
+    assert found.disease_free["S"] == pytest.approx(math.exp(-0.5), rel=1e-7)
+    assert "no period" in found.growth_rate_method
+
+
 def test_a_threshold_leaves_the_growth_rate_and_no_claim_about_equilibria():
     """The infection dies out from below 0.05, and else slides along I = 0.3 for ever."""
     claims = {

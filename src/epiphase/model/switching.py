@@ -21,7 +21,7 @@ SAME_TIME = 2.0**-44
 """Two times that differ by less than this share, about 6e-14, are not told apart."""
 
 _PARTS = 16  # into which the search for switching times cuts an interval
-_MOST_ROUNDS = 16  # enough to go from a length of 1 to 5e-20
+_MOST_ROUNDS = 24  # enough to go from a length of 1e9 to 1e-20
 
 
 @lru_cache(maxsize=10_000)

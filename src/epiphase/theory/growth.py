@@ -104,7 +104,8 @@ def _why_not(model: Model, values: Values) -> str | list[str]:
                 "none: infection or its noise goes on at zero infected, so no growth rate applies"
             )
         return "none: no growth rate applies, as zero infected is absorbing or not left linearly"
-    if thresholds(model):
+    has_period = np.isfinite(structure.period(model, values)).all()
+    if thresholds(model) and (has_period or not structure.depends_on_time(model)):
         return "none: without the disease, the population reaches no regime clear of its thresholds"
     if not structure.depends_on_time(model):
         return "none: the population does not settle without the disease"
