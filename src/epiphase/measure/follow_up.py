@@ -19,13 +19,13 @@ from epiphase.measure.recorder import Recorder
 from epiphase.measure.settings import BASE_STEPS, negligible_level
 from epiphase.measure.setup import Setup
 from epiphase.measure.statistics import sure_sign
-from epiphase.measure.time_scales import TimeScales
 from epiphase.model.core import Array, Columns, Index, Mask, take
 from epiphase.model.structure import present_infected
 
 PATHS = 64
 # The budget in steps: with noise, and without, where one path serves. At least four horizons.
 _NOISY_STEPS, _QUIET_STEPS = 2**17, 2**20
+_FOR_SLOW_HOSTS = 8  # the factor by which it may grow for them
 _TRIAL_STEPS = 2**14  # for which a level must be held, where the host might yet be lost
 _OPEN = ("too_slow", "evidence_conflicts")
 
@@ -54,16 +54,27 @@ def follow_up(setup: Setup, measured: Columns, seen: Evidence) -> Columns:
     }
 
 
-def _plans(scales: TimeScales, is_noisy: Mask, horizon: float) -> list[_Plan]:
-    """Steps of half the first guess. They owe nothing to a short horizon or a given `dt`."""
-    speed, plans = 2 * scales.speed, []
+def _plans(setup: Setup, is_noisy: Mask) -> list[_Plan]:
+    """Steps of half the first guess. They owe nothing to a short horizon or a given `dt`.
+
+    Where zero can be reached, the first guess is already short for the sake of `p_extinct`.
+    """
+    horizon, scales = setup.settings.horizon, setup.scales
+    speed = scales.speed / 2 if scales.can_reach_zero else 2 * scales.speed
     with np.errstate(divide="ignore"):
         stretch = np.clip(np.floor(-np.log2(speed * horizon / BASE_STEPS)), 0, 20)
     bases = horizon / BASE_STEPS * 2.0 ** np.where(speed > 0, stretch, 0)
-    for base, level, noisy in zip(bases, level_for(bases, speed), is_noisy, strict=True):
-        affordable = (_NOISY_STEPS if noisy else _QUIET_STEPS) >> level
-        most = max(affordable, math.ceil(4 * horizon / base))
-        plans.append(_Plan(Stepping(float(base), level), bool(noisy), most))
+    plans = []
+    for cell, level in enumerate(level_for(bases, speed)):
+        base, noisy = float(bases[cell]), bool(is_noisy[cell])
+        budget = (_NOISY_STEPS if noisy else _QUIET_STEPS) >> level
+        # No level counts before the host has mixed. A slow host gets more, if that will do.
+        mixed = setup.host.mixed_time[cell] / base
+        if 2 * mixed <= _FOR_SLOW_HOSTS * budget:
+            budget = max(budget, min(math.ceil(8 * mixed), _FOR_SLOW_HOSTS * budget))
+        plans.append(
+            _Plan(Stepping(base, level), noisy, max(budget, math.ceil(4 * horizon / base)))
+        )
     return plans
 
 
@@ -92,7 +103,7 @@ class _Follower:
         self.setup, self.seen = setup, seen
         model, values, host = setup.model, setup.values, setup.host
         is_noisy = is_random(model, values)
-        self.plans = _plans(setup.scales, is_noisy, setup.settings.horizon)
+        self.plans = _plans(setup, is_noisy)
         self.host_recovers = host.recovers & setup.regime.reached
         # Where zero absorbs, every population dies at last, and a long trial would only show that.
         on_trial = ~self.host_recovers & setup.has_growth_rate
