@@ -24,7 +24,7 @@ from epiphase.files.document import Document
 from epiphase.measure.batches import silent
 from epiphase.model.build import build_model
 from epiphase.model.core import NOISE
-from epiphase.plan.cost import control_job, control_load
+from epiphase.plan.cost import control_load, control_resources
 from epiphase.study.experiment import Experiment
 from epiphase.study.schema import StudySection
 
@@ -86,7 +86,7 @@ def planned_and_used(name: str, control: dict[str, Any]) -> list[Any]:
     study = StudySection.model_validate({"models": [name], "control": control})
     axes = {model.transmission: rates}
     unit = Experiment("job", study, model, axes, axes | {NOISE.name: np.ones(3)})
-    job = control_job("", control_load(unit), slice(None))
+    job = control_resources(control_load(unit), slice(None))
     control_cells(unit, slice(None), 1, silent)
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return [name, control, job.seconds, time.process_time(), job.mem_mb(1), round(megabytes)]

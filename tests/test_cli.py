@@ -99,7 +99,7 @@ def test_init_overwrites_nothing(cli):
 
 def test_help_and_parsing_load_no_heavy_library(tmp_path):
     program = (
-        "import sys, epiphase.cli, epiphase.plan.cache; print({'numpy', 'sympy', "
+        "import sys, epiphase.cli, epiphase.plan.snakefile; print({'numpy', 'sympy', "
         "'numba'} & {*sys.modules})"
     )
     assert command(sys.executable, "-c", program, folder=tmp_path).strip() == "set()"

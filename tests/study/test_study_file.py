@@ -107,8 +107,9 @@ def test_only_the_equation_decides_whether_to_simulate_again(old, new, same, tmp
 def test_one_cell_of_many_paths_asks_for_threads_and_a_retry_for_more(tmp_path):
     study = STUDY.replace("[0.5, 2, 3]", "[2]").replace("[0, 1.5]", "[1]").replace("100", "1e7")
     (job,) = plan_of(write_study(tmp_path, study)).chunks.values()
-    assert job.threads > 1
-    assert job.mem_mb(2) > job.mem_mb(1) and job.runtime(2) > job.runtime(1)
+    assert job.resources.threads > 1
+    assert job.resources.mem_mb(2) > job.resources.mem_mb(1)
+    assert job.resources.runtime(2) > job.resources.runtime(1)
 
 
 def test_a_point_in_yaml_is_decimal_and_check_says_so(tmp_path):

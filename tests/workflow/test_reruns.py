@@ -95,6 +95,18 @@ def test_a_shrunken_grid_leaves_no_stale_cell_even_without_snakemakes_records(fo
     assert len(list((folder / "results/map/sis/chunks").iterdir())) == 1
 
 
+def test_results_that_were_copied_alone_follow_an_edited_claim_and_style(finished, tmp_path):
+    shutil.copytree(finished / "results", tmp_path / "results")
+    style = TWO.replace("    horizon: 5\n", "    horizon: 5\n    figures: {width: 4}\n")
+    write_study(tmp_path, style, SIS.replace("R0 < 1", "R0 < 2.5"))
+    assert kinds(run(tmp_path)) == ["map dataset", "map phase", "other phase"]
+    assert results(tmp_path)["contradicted_classical"].sum() == 1
+
+    # Older results are copied over those that Snakemake has a record of, and one file is asked for.
+    shutil.copytree(finished / "results", tmp_path / "results", dirs_exist_ok=True)
+    assert kinds(run(tmp_path, "results/map/sis/dataset.nc", "--dry-run")) == ["map dataset"]
+
+
 def test_numerical_code_reruns_the_simulations_and_its_comments_do_not(folder, tmp_path):
     shutil.copytree(ROOT / "src", tmp_path / "code/src")
     shutil.copytree(ROOT / "workflow", tmp_path / "code/workflow")
@@ -175,7 +187,9 @@ def test_the_workflow_as_a_module_with_a_whole_config_or_a_part(tmp_path):
     )
     write_study(tmp_path, study)
     (tmp_path / "Snakefile").write_text(snakefile)
-    command("snakemake", "--cores", 2, folder=tmp_path)
+    output = command("snakemake", "--cores", 2, folder=tmp_path)
+    for rule in ("all", "simulate", "refine", "aggregate", "plot_grid_with_claims", "compare"):
+        assert f"rule phase_{rule}:" in output
     assert (tmp_path / "results/map/comparison.png").exists()
     assert len(pd.read_parquet(tmp_path / "results/map/sis/refined.parquet")) > 0
 

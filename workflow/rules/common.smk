@@ -2,18 +2,25 @@ import re
 import sys
 from pathlib import Path
 
-from epiphase.plan.cache import plan_for_snakemake
+from epiphase.plan.snakefile import (
+    MARKER,
+    mark_outdated_jobs,
+    plan_for_snakemake,
+    report_provenance,
+)
 
-# A job's `task` parameter is the hash of its own slice of study, model and code. So Snakemake
-# reruns a job when that slice changes, and not for a comment or a reordered key.
+# Every job of the run, with its resources and its task. A task is named by the hash of all that
+# the job's result depends on, which leaves out comments and the order of keys.
 PLAN = plan_for_snakemake(
     config,
     workflow.configfiles,
     workflow.config_settings.config,
     default=Path(str(workflow.current_basedir)).parent.parent / "config" / "config.yaml",
 )
-SHOWN = min(PLAN.formats, key=["png", "svg", "pdf"].index)
-config["x-provenance"] = PLAN.provenance  # for the report's front page
+# A cluster job parses this file too, but it has been told what to run.
+OUTDATED = mark_outdated_jobs(PLAN) if workflow.is_main_process else set()
+REPORT_FORMAT = min(PLAN.formats, key=["png", "svg", "pdf"].index)
+config["x-provenance"] = report_provenance(PLAN)
 
 
 wildcard_constraints:
@@ -21,75 +28,127 @@ wildcard_constraints:
     model="[^/]+",
 
 
+# From a rule's wildcards to its job in the plan.
+
+
+def experiment_jobs(wildcards):
+    return PLAN.studies[wildcards.study][wildcards.model]
+
+
+def chunk_job(wildcards):
+    return experiment_jobs(wildcards).chunks[wildcards.chunk]
+
+
+def aggregate_job(wildcards):
+    return experiment_jobs(wildcards).aggregate
+
+
+def plot_job(wildcards):
+    return experiment_jobs(wildcards).plot
+
+
+def compare_job(wildcards):
+    return PLAN.comparisons[wildcards.study]
+
+
+def summary_job(wildcards):
+    return PLAN.summary
+
+
+# From one of those functions to a rule's parameters, resources and inputs.
+
+
+def task_of(job):
+    return lambda wildcards: job(wildcards).task
+
+
+def threads_of(job):
+    return lambda wildcards: job(wildcards).resources.threads
+
+
+def memory_of(job):
+    return lambda wildcards, attempt: job(wildcards).resources.mem_mb(attempt)
+
+
+def runtime_of(job):
+    return lambda wildcards, attempt: job(wildcards).resources.runtime(attempt)
+
+
+def rerun_if_outdated(job):
+    """An input that is newer than the job's outputs only if another task made them."""
+    marker = str(MARKER)
+    return lambda wildcards: marker if job(wildcards) in OUTDATED else ancient(marker)
+
+
 def interpreter(wildcards, threads):
     """Taking `threads` makes this a derived parameter, so a moved environment reruns nothing."""
     return sys.executable
 
 
-def work(wildcards):
-    return PLAN.studies[wildcards.study][wildcards.model]
+def all_chunks(wildcards):
+    return [job.output for job in experiment_jobs(wildcards).chunks.values()]
 
 
-def chunk_job(wildcards):
-    return work(wildcards).jobs[wildcards.chunk]
-
-
-def memory_of(job):
-    return lambda wildcards, attempt: job(wildcards).mem_mb(attempt)
-
-
-def runtime_of(job):
-    return lambda wildcards, attempt: job(wildcards).runtime(attempt)
-
-
-def chunk_files(wildcards, names):
-    return [f"results/{wildcards.study}/{wildcards.model}/chunks/{name}.npz" for name in names]
+def earlier_chunks(wildcards):
+    """Their dates do not matter: a chunk's name says all that it was made from."""
+    return [
+        ancient(job.output) for job in experiment_jobs(wildcards).chunks_before(wildcards.chunk)
+    ]
 
 
 def experiment_files(name):
     return [
         f"results/{study}/{model}/{name}"
-        for study, works in PLAN.studies.items()
-        for model in works
+        for study, experiments in PLAN.studies.items()
+        for model in experiments
     ]
 
 
 def figure_sets():
+    """Each set of figures that some experiment has -> the folders of those experiments."""
     sets = {}
-    for study, works in PLAN.studies.items():
-        for model, experiment in works.items():
+    for study, experiments in PLAN.studies.items():
+        for model, experiment in experiments.items():
             sets.setdefault(tuple(experiment.figures), []).append(f"{study}/{model}/")
     return sets
 
 
-def one_of(experiments):
+def plot_rule_name(figures):
+    """plot_grid or plot_scenario, and what sets this one apart, as in plot_grid_with_claims."""
+    if "trajectories" not in figures:
+        extras = "_and_".join(name for name in ("claims", "costs") if name in figures)
+        return f"plot_grid_with_{extras}" if extras else "plot_grid"
+    words = ["plot_scenario"]
+    if "control" in figures:
+        words.append("with_feedback" if "policy" in figures else "with_control")
+    if "densities" not in figures:
+        words.append("no_densities")
+    return "_".join(words)
+
+
+def one_of(folders):
     """A constraint on {study} that looks ahead to {model}."""
-    return "(?=" + "|".join(map(re.escape, experiments)) + ")[^/]+"
+    return "(?=" + "|".join(map(re.escape, folders)) + ")[^/]+"
 
 
 def figure_files(stem, caption, labels):
-    """One format goes into the report."""
+    """A figure in every format. One of them goes into the report."""
     shown = report(
-        f"{stem}.{SHOWN}",
+        f"{stem}.{REPORT_FORMAT}",
         caption=f"../report/{caption}.rst",
         category="{study}",
         labels=labels,
     )
-    return [shown, *(f"{stem}.{suffix}" for suffix in PLAN.formats if suffix != SHOWN)]
+    return [shown, *(f"{stem}.{suffix}" for suffix in PLAN.formats if suffix != REPORT_FORMAT)]
 
 
 def all_outputs():
-    """Every output of every job.
-
-    So a job that failed halfway runs again even if its first files were kept, and a new chunk
-    updates its dataset even if .snakemake is lost.
-    """
+    """Every output of every job, so that a job runs again if any one of its files is missing."""
     files = list(rules.summarise.output)
     stems = [f"results/{study}/comparison" for study in PLAN.comparisons]
-    for study, works in PLAN.studies.items():
-        for model, experiment in works.items():
-            folder = f"results/{study}/{model}"
+    for study, experiments in PLAN.studies.items():
+        for model, experiment in experiments.items():
             files += expand(rules.aggregate.output, study=study, model=model)
-            files += [f"{folder}/chunks/{name}.npz" for name in experiment.jobs]
-            stems += [f"{folder}/{figure}" for figure in experiment.figures]
+            files += [job.output for job in experiment.chunks.values()]
+            stems += [f"results/{study}/{model}/{figure}" for figure in experiment.figures]
     return files + expand("{stem}.{suffix}", stem=stems, suffix=PLAN.formats)

@@ -1,60 +1,43 @@
-rule simulate:
-    """Run the ensembles of a chunk of cells."""
-    output:
-        "results/{study}/{model}/chunks/{chunk,[0-9a-f]+-[0-9]+-[0-9]+}.npz",
-    log:
-        "results/{study}/{model}/logs/{chunk}.log",
-    threads: lambda wildcards: chunk_job(wildcards).threads
-    resources:
-        mem_mb=memory_of(chunk_job),
-        runtime=runtime_of(chunk_job),
-    params:
-        python=interpreter,
-        task=lambda wildcards: chunk_job(wildcards).task,
-    shell:
-        "{params.python:q} -m epiphase.jobs simulate {params.task} {output:q} {threads} > {log:q}"
+# Three rules write chunks. They differ only in their job, and in the form of the chunk's name.
+CHUNK_NAMES = {
+    # Run the ensembles of some cells.
+    "simulate": "[0-9a-f]+-[0-9]+-[0-9]+",
+    # Add cells near the boundary that the earlier rounds of an adaptive study measured.
+    "refine": "[0-9a-f]+-round[0-9-]+",
+    # Solve the control problems of some cells.
+    "control": "[0-9a-f]+-control-[0-9-]+",
+}
 
+for kind, chunk_name in CHUNK_NAMES.items():
 
-rule refine:
-    """Add cells near the boundary that the earlier rounds of an adaptive study measured."""
-    input:
-        lambda wildcards: chunk_files(wildcards, work(wildcards).before(wildcards.chunk)),
-    output:
-        "results/{study}/{model}/chunks/{chunk,[0-9a-f]+-round[0-9-]+}.npz",
-    log:
-        "results/{study}/{model}/logs/{chunk}.log",
-    threads: lambda wildcards: chunk_job(wildcards).threads
-    resources:
-        mem_mb=memory_of(chunk_job),
-        runtime=runtime_of(chunk_job),
-    params:
-        python=interpreter,
-        task=lambda wildcards: chunk_job(wildcards).task,
-    shell:
-        "{params.python:q} -m epiphase.jobs refine {params.task} {output:q} {threads} > {log:q}"
-
-
-rule control:
-    """Solve the control problems of a chunk of cells."""
-    output:
-        "results/{study}/{model}/chunks/{chunk,[0-9a-f]+-control-[0-9-]+}.npz",
-    log:
-        "results/{study}/{model}/logs/{chunk}.log",
-    threads: 1
-    resources:
-        mem_mb=memory_of(chunk_job),
-        runtime=runtime_of(chunk_job),
-    params:
-        python=interpreter,
-        task=lambda wildcards: chunk_job(wildcards).task,
-    shell:
-        "{params.python:q} -m epiphase.jobs control {params.task} {output:q} {threads} > {log:q}"
+    rule:
+        name:
+            kind
+        input:
+            earlier_chunks,
+        output:
+            "results/{study}/{model}/chunks/{chunk}.npz",
+        log:
+            "results/{study}/{model}/logs/{chunk}.log",
+        wildcard_constraints:
+            chunk=chunk_name,
+        threads: threads_of(chunk_job)
+        resources:
+            mem_mb=memory_of(chunk_job),
+            runtime=runtime_of(chunk_job),
+        params:
+            python=interpreter,
+            kind=kind,
+            task=task_of(chunk_job),
+        shell:
+            "{params.python:q} -m epiphase.jobs {params.kind} {params.task} {output:q} {threads} > {log:q}"
 
 
 rule aggregate:
     """Join a model's chunks, derive its theory, and judge outcomes and claims."""
     input:
-        lambda wildcards: chunk_files(wildcards, work(wildcards).jobs),
+        all_chunks,
+        rerun_if_outdated(aggregate_job),
     output:
         dataset="results/{study}/{model}/dataset.nc",
         cells="results/{study}/{model}/cells.parquet",
@@ -68,10 +51,10 @@ rule aggregate:
         "results/{study}/{model}/logs/aggregate.log",
     threads: 1
     resources:
-        mem_mb=memory_of(lambda wildcards: work(wildcards).aggregate),
-        runtime=runtime_of(lambda wildcards: work(wildcards).aggregate),
+        mem_mb=memory_of(aggregate_job),
+        runtime=runtime_of(aggregate_job),
     params:
         python=interpreter,
-        task=lambda wildcards: work(wildcards).aggregate.task,
+        task=task_of(aggregate_job),
     shell:
         "{params.python:q} -m epiphase.jobs aggregate {params.task} {output.dataset:q} > {log:q}"

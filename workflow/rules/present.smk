@@ -1,12 +1,14 @@
-# One job draws all of a model's figures, so there is a rule for each set of them.
-for figures, experiments in figure_sets().items():
+# One job draws all of a model's figures. A rule's outputs are fixed, so each set of figures has
+# its own rule, which is open only to the experiments that have that set.
+for figures, folders in figure_sets().items():
 
     rule:
         name:
-            "_".join(["plot", *figures])
+            plot_rule_name(figures)
         input:
             dataset="results/{study}/{model}/dataset.nc",
             boundary="results/{study}/{model}/boundary.csv",
+            marker=rerun_if_outdated(plot_job),
         output:
             [
                 file
@@ -20,14 +22,14 @@ for figures, experiments in figure_sets().items():
         log:
             "results/{study}/{model}/logs/plot.log",
         wildcard_constraints:
-            study=one_of(experiments),
+            study=one_of(folders),
         threads: 1
         resources:
-            mem_mb=memory_of(lambda wildcards: work(wildcards).plot),
-            runtime=runtime_of(lambda wildcards: work(wildcards).plot),
+            mem_mb=memory_of(plot_job),
+            runtime=runtime_of(plot_job),
         params:
             python=interpreter,
-            task=lambda wildcards: work(wildcards).plot.task,
+            task=task_of(plot_job),
         shell:
             "{params.python:q} -m epiphase.jobs plot {params.task} {input.dataset:q} > {log:q}"
 
@@ -41,6 +43,7 @@ rule compare:
             model=PLAN.studies[wildcards.study],
             file=["dataset.nc", "boundary.csv"],
         ),
+        rerun_if_outdated(compare_job),
     output:
         figure_files(
             "results/{study}/comparison",
@@ -51,11 +54,11 @@ rule compare:
         "results/{study}/comparison.log",
     threads: 1
     resources:
-        mem_mb=memory_of(lambda wildcards: PLAN.comparisons[wildcards.study]),
-        runtime=runtime_of(lambda wildcards: PLAN.comparisons[wildcards.study]),
+        mem_mb=memory_of(compare_job),
+        runtime=runtime_of(compare_job),
     params:
         python=interpreter,
-        task=lambda wildcards: PLAN.comparisons[wildcards.study].task,
+        task=task_of(compare_job),
     shell:
         "{params.python:q} -m epiphase.jobs compare {params.task} {log:q} > {log:q}"
 
@@ -66,6 +69,7 @@ rule summarise:
         experiment_files("agreement.csv"),
         experiment_files("claims.csv"),
         experiment_files("printed.csv"),
+        rerun_if_outdated(summary_job),
     output:
         [
             report(
@@ -86,10 +90,10 @@ rule summarise:
         "results/summary/summarise.log",
     threads: 1
     resources:
-        mem_mb=memory_of(lambda wildcards: PLAN.summary),
-        runtime=runtime_of(lambda wildcards: PLAN.summary),
+        mem_mb=memory_of(summary_job),
+        runtime=runtime_of(summary_job),
     params:
         python=interpreter,
-        task=PLAN.summary.task,
+        task=task_of(summary_job),
     shell:
         "{params.python:q} -m epiphase.jobs summarise {params.task} {log:q} > {log:q}"

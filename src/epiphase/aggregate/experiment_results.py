@@ -11,16 +11,18 @@ from epiphase.aggregate.dataset import complete, text_columns, to_dataset, to_fr
 from epiphase.aggregate.phase_boundary import find_boundary
 from epiphase.aggregate.printed import printed_rows
 from epiphase.aggregate.summary import claim_shares
+from epiphase.files.receipts import Versions
 from epiphase.files.results import write_dataset, write_parquet, write_tables
 from epiphase.model.core import Columns
 from epiphase.study import adaptive, grid
-from epiphase.study.chunks import read_chunks, unpacked
+from epiphase.study.chunks import chunk_versions, read_chunks, unpacked
 from epiphase.study.experiment import Experiment
 
 _PRINTED = ["quantity", "printed", "recomputed", "agrees", "note"]
 
 
-def aggregate(experiment: Experiment, task: dict[str, Any], folder: Path) -> None:
+def aggregate(experiment: Experiment, task: dict[str, Any], folder: Path) -> list[Versions]:
+    """Write the dataset and the tables, and return the versions that the chunks were made with."""
     chunks = folder / "chunks"
     measured, arrays = unpacked(read_chunks(chunks, task["chunks"]))
     solved, schedules = unpacked(read_chunks(chunks, task["control"]))
@@ -57,6 +59,7 @@ def aggregate(experiment: Experiment, task: dict[str, Any], folder: Path) -> Non
     for file in (*chunks.glob("*.npz"), *folder.glob(".partial-*")):
         if file.stem not in current:
             file.unlink(missing_ok=True)
+    return chunk_versions(chunks, sorted(current))
 
 
 def _boundary(experiment: Experiment, columns: Columns, refined: Columns) -> pd.DataFrame:

@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from epiphase.errors import InputError
 from epiphase.files.atomic import write_text
+from epiphase.files.digest import digest
+from epiphase.files.receipts import Versions, read_receipt, receipt_path
 from epiphase.files.results import read_written_table, write_tables
 
 TABLES = ("agreement", "claims", "printed")
@@ -38,7 +41,7 @@ def claim_shares(columns: Mapping[str, NDArray[Any]], claims: Mapping[str, str])
     return pd.DataFrame(rows, columns=_SHARES)
 
 
-def summarise(provenance: dict[str, Any], experiments: list[list[str]], folder: Path) -> None:
+def summarise(config: dict[str, Any], experiments: list[list[str]], folder: Path) -> None:
     """Each table of all the experiments, one under the other, and what the run was made with."""
     for table in TABLES:
         parts = {
@@ -51,4 +54,41 @@ def summarise(provenance: dict[str, Any], experiments: list[list[str]], folder: 
         filled = {key: part for key, part in parts.items() if len(part)} or parts
         frame = pd.concat(filled, names=["study", "model"]).reset_index(["study", "model"])
         write_tables(folder / table, frame)
+    runs = _runs(experiments, folder.parent)
+    provenance = {
+        "format_version": config["format_version"],
+        "versions": _all_versions([run["versions"] for run in runs]),
+        "runs": runs,
+        "config": config,
+    }
     write_text(folder / "provenance.json", json.dumps(provenance, indent=1, ensure_ascii=False))
+
+
+def remove_old_comparisons(config: dict[str, Any], compared: list[str], results: Path) -> None:
+    """A comparison that a study no longer draws, in some format or at all, shows an earlier run."""
+    for study in config["studies"]:
+        drawn = config["figures"]["formats"] if study in compared else []
+        for suffix in {"png", "pdf", "svg"} - set(drawn):
+            if (figure := results / study / f"comparison.{suffix}").is_file():
+                figure.unlink()
+
+
+def _runs(experiments: list[list[str]], results: Path) -> list[dict[str, Any]]:
+    """Each set of versions that made some of the chunks or datasets, and what it made."""
+    runs: dict[str, dict[str, Any]] = {}
+    for study, model in experiments:
+        receipt = read_receipt(results / study / model, "aggregate")
+        if not receipt:
+            path = receipt_path(results / study / model, "aggregate")
+            raise InputError("is missing or damaged. Run again to remake it.", str(path))
+        made = [("chunks", versions) for versions in receipt.chunk_versions]
+        for name, versions in (*made, ("dataset.nc", receipt.versions)):
+            run = runs.setdefault(digest(versions), {"versions": versions, "made": []})
+            run["made"].append(f"{study}/{model}/{name}")
+    return list(runs.values())
+
+
+def _all_versions(runs: list[Versions]) -> Versions:
+    """Each library's version. Where the runs differ, all of theirs, with commas between."""
+    names = dict.fromkeys(name for run in runs for name in run)
+    return {name: ", ".join(sorted({run[name] for run in runs if name in run})) for name in names}

@@ -59,7 +59,9 @@ def check_study(study: str | Path) -> Estimate:
 
     plan = make_plan(merged([read_document(Path(study))]), None)
     cells = {
-        f"{s}/{m}": work.cells for s, works in plan.studies.items() for m, work in works.items()
+        f"{study}/{model}": experiment.cells
+        for study, experiments in plan.studies.items()
+        for model, experiment in experiments.items()
     }
     return Estimate(cells, plan.seconds, plan.megabytes, tuple(plan.notes))
 

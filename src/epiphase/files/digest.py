@@ -3,7 +3,7 @@
 import ast
 import hashlib
 import json
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -27,11 +27,17 @@ def code_digest(*parts: str) -> str:
         for part in parts
         for file in ([PACKAGE / part] if part.endswith(".py") else (PACKAGE / part).rglob("*.py"))
     ]
-    return digest([_without_prose(file) for file in sorted(files)])
+    return digest([source_digest(file) for file in sorted(files)])
 
 
 @cache
-def _without_prose(file: Path) -> str:
+def source_digest(file: Path) -> str:
+    return bytes_digest(ast.dump(syntax_tree(file)).encode())
+
+
+@lru_cache(maxsize=1)  # a file is hashed, and then searched for its imports
+def syntax_tree(file: Path) -> ast.Module:
+    """A module as Python parses it, without its docstrings."""
     tree = ast.parse(file.read_bytes())
     for node in ast.walk(tree):
         if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
@@ -40,4 +46,4 @@ def _without_prose(file: Path) -> str:
                 for item in node.body
                 if not (isinstance(item, ast.Expr) and isinstance(item.value, ast.Constant))
             ]
-    return bytes_digest(ast.dump(tree).encode())
+    return tree

@@ -6,42 +6,26 @@ all that it was made from, and read back without sympy, NumPy or numba.
 
 import json
 import sys
-from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from epiphase.errors import InputError
 from epiphase.files.atomic import write_text
 from epiphase.files.digest import PACKAGE, bytes_digest, digest
 from epiphase.files.document import Document
-from epiphase.plan.records import FOLDER, ExperimentJobs, Job, Plan
-from epiphase.study.source import gather
-
-
-def plan_for_snakemake(
-    config: Mapping[str, Any], files: Sequence[Any], options: Mapping[str, Any], default: Any
-) -> Plan:
-    """Bad input ends the process with one message and status 2, before any job starts."""
-    try:
-        paths = list(dict.fromkeys(Path(file).absolute() for file in files))
-        return load_plan(gather(config, paths, options or {}, Path(default)))
-    except InputError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        raise SystemExit(2) from None
+from epiphase.files.versions import library_version
+from epiphase.plan.records import FOLDER, ExperimentJobs, Job, Plan, Resources
+from epiphase.plan.sources import package_files
 
 
 def load_plan(document: Document, folder: Path = FOLDER) -> Plan:
-    code = [bytes_digest(file.read_bytes()) for file in sorted(PACKAGE.rglob("*.py"))]
-    origins = sorted({origin for origin, _ in document.sources.values()})
-    path = folder / f"plan-{digest(json.dumps(document.data), origins, code)}.json"
-    try:
+    """The plan that is kept in `folder` if it still holds, and otherwise a new one."""
+    path = folder / f"plan-{_key(document)}.json"
+    with suppress(OSError, ValueError, KeyError, TypeError):  # missing or damaged
         plan = _restore(json.loads(path.read_bytes()))
-        same = all(bytes_digest(Path(file).read_bytes()) == old for file, old in plan.reads.items())
-        if same and all((folder / name).is_file() for name in plan.writes):
+        if _still_holds(plan, folder):
             return plan
-    except (OSError, ValueError, KeyError, TypeError):
-        pass
     from epiphase.plan.planner import make_plan
 
     plan = make_plan(document, folder)
@@ -51,23 +35,50 @@ def load_plan(document: Document, folder: Path = FOLDER) -> Plan:
     return plan
 
 
-def _restore(data: dict[str, Any]) -> Plan:
-    def jobs(entries: dict[str, Any]) -> dict[str, Job]:
-        return {name: Job(**job) for name, job in entries.items()}
+def _key(document: Document) -> str:
+    """A hash of what is known before planning: the studies, and the package that plans them."""
+    # A path in a study starts from the file that gave it, or else from the working directory.
+    origins = [[place, file, bool(line)] for place, (file, line) in document.sources.items()]
+    code = {str(file): bytes_digest(file.read_bytes()) for file in package_files(PACKAGE)}
+    return digest(json.dumps(document.data), origins, code, sys.version_info[:2])
 
-    def work(entry: dict[str, Any]) -> ExperimentJobs:
-        single = jobs({key: entry[key] for key in ("aggregate", "plot")})
-        many = {key: jobs(entry[key]) for key in ("chunks", "control")}
+
+def _still_holds(plan: Plan, folder: Path) -> bool:
+    """Whether the files and libraries that planning came upon are as they were."""
+    return (
+        all(bytes_digest(Path(file).read_bytes()) == old for file, old in plan.reads.items())
+        and all(library_version(name) == old for name, old in plan.libraries.items())
+        and all((folder / name).is_file() for name in plan.writes)
+    )
+
+
+def _restore(data: dict[str, Any]) -> Plan:
+    """The inverse of `asdict`."""
+
+    def job(entry: dict[str, Any]) -> Job:
+        return Job(entry["kind"], entry["task"], entry["output"], Resources(**entry["resources"]))
+
+    def jobs(entries: dict[str, Any]) -> dict[str, Job]:
+        return {name: job(entry) for name, entry in entries.items()}
+
+    def experiment(entry: dict[str, Any]) -> ExperimentJobs:
         return ExperimentJobs(
-            **{**entry, **single, **many, "rounds": list(map(jobs, entry["rounds"]))}
+            simulate=jobs(entry["simulate"]),
+            refine=list(map(jobs, entry["refine"])),
+            control=jobs(entry["control"]),
+            aggregate=job(entry["aggregate"]),
+            plot=job(entry["plot"]),
+            figures=entry["figures"],
+            cells=entry["cells"],
         )
 
     studies = {
-        study: {model: work(entry) for model, entry in models.items()}
+        study: {model: experiment(entry) for model, entry in models.items()}
         for study, models in data["studies"].items()
     }
-    others: dict[str, Any] = {
+    data |= {
+        "studies": studies,
         "comparisons": jobs(data["comparisons"]),
-        "summary": Job(**data["summary"]),
+        "summary": job(data["summary"]),
     }
-    return Plan(**{**data, **others, "studies": studies})
+    return Plan(**data)

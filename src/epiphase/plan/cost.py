@@ -14,13 +14,13 @@ from epiphase.measure.batches import SPAN
 from epiphase.measure.first_steps import expected_steps
 from epiphase.measure.time_scales import find_time_scales
 from epiphase.model.core import Array, take
-from epiphase.model.structure import by_case
+from epiphase.model.structure import by_case, depends_on_time
 from epiphase.model.terms import Drift
-from epiphase.plan.records import Job
+from epiphase.plan.records import Resources
 from epiphase.study.experiment import Experiment
 
-START_SECONDS = 1.5
-_CHUNK_SECONDS = 10.0
+START_SECONDS = 1.5  # for a job to import what it needs
+_CHUNK_SECONDS = 10.0  # the length of a job that is aimed at
 _MOST_CHUNKS = 1000  # Snakemake takes over a second to plan each thousand jobs
 _SAMPLED_CELLS = 2000
 _SAMPLED_CONTROL_CELLS = 9
@@ -51,24 +51,26 @@ def cell_seconds(experiment: Experiment) -> Array:
     return 1e-9 * nanoseconds * work + 5e-4 + 0.02 * bool(experiment.orders)
 
 
-def divide(seconds: Array, size: int | None) -> list[tuple[int, int]]:
+def divide(seconds: Array, size: int | None) -> list[slice]:
     """Runs of cells of about equal cost, or of `size` cells."""
     if size:
-        edges = np.arange(0, len(seconds), size)
+        starts = np.arange(0, len(seconds), size)
     else:
-        total = np.cumsum(seconds) - seconds
+        spent_before = np.cumsum(seconds) - seconds
         count = min(math.ceil(seconds.sum() / _CHUNK_SECONDS), _MOST_CHUNKS)
-        edges = np.unique(np.searchsorted(total, np.arange(count) * seconds.sum() / count))
-    return list(pairwise([*edges[edges < len(seconds)].tolist(), len(seconds)]))
+        starts = np.unique(np.searchsorted(spent_before, np.arange(count) * seconds.sum() / count))
+    bounds = [*starts[starts < len(seconds)].tolist(), len(seconds)]
+    return [slice(start, stop) for start, stop in pairwise(bounds)]
 
 
-def simulation_job(experiment: Experiment, task: str, seconds: float, cells: int) -> Job:
+def simulation_resources(experiment: Experiment, seconds: float, cells: int) -> Resources:
     """Threads are for a job that is long although it has few cells."""
     size, paths = len(experiment.model.compartments), experiment.study.paths
     threads = min(math.ceil(paths / SPAN), math.ceil(2 * seconds / cells / _CHUNK_SECONDS), 64)
-    kept = 0 if experiment.axes else 40e-6 * (size + 2) * paths
-    megabytes = _BASE_MEGABYTES + 100 * (threads - 1) + kept + cells * _cell_megabytes(experiment)
-    return Job(task, START_SECONDS + seconds, megabytes, threads)
+    path_ends = 0 if experiment.axes else 40e-6 * (size + 2) * paths  # a scenario keeps them all
+    columns = cells * _cell_megabytes(experiment)
+    megabytes = _BASE_MEGABYTES + 100 * (threads - 1) + path_ends + columns
+    return Resources(START_SECONDS + seconds, megabytes, threads)
 
 
 @dataclass(frozen=True)
@@ -114,20 +116,37 @@ def control_load(experiment: Experiment) -> ControlLoad:
     return ControlLoad(np.interp(np.arange(experiment.count), sampled, seconds), setup, megabytes)
 
 
-def control_job(task: str, load: ControlLoad, cells: slice) -> Job:
+def control_resources(load: ControlLoad, cells: slice) -> Resources:
     seconds = 2 * START_SECONDS + load.setup_seconds + load.cell_seconds[cells].sum()
-    return Job(task, float(seconds), float(load.megabytes))
+    return Resources(float(seconds), float(load.megabytes))
 
 
-def whole_job(experiment: Experiment, task: str, seconds_a_cell: float) -> Job:
-    """A job that holds all of an experiment's results."""
-    kept = (
-        0
-        if experiment.axes
-        else 60e-6 * (len(experiment.model.compartments) + 2) * experiment.study.paths
-    )
-    megabytes = _BASE_MEGABYTES + kept + experiment.count * _cell_megabytes(experiment)
-    return Job(task, START_SECONDS + seconds_a_cell * experiment.count, megabytes)
+def refined_cells(experiment: Experiment, level: int) -> int:
+    """About how many cells an adaptive round adds.
+
+    They lie along the boundary, which has one dimension fewer than the grid.
+    """
+    dimensions = len(experiment.axes)
+    points_on_an_axis = experiment.count ** (1 / dimensions) * 2**level
+    return math.ceil(6 * points_on_an_axis ** (dimensions - 1))
+
+
+def aggregate_resources(experiment: Experiment) -> Resources:
+    """Theory is quick for one infected compartment and constant rates, and slower otherwise."""
+    quick = len(experiment.model.infected) <= 1 and not depends_on_time(experiment.model)
+    return _holding_all_cells(experiment, (1e-4 if quick else 1e-2) * experiment.count)
+
+
+def plot_resources(experiment: Experiment, figures: int) -> Resources:
+    """About a second for each figure."""
+    return _holding_all_cells(experiment, figures + 2e-5 * experiment.count)
+
+
+def _holding_all_cells(experiment: Experiment, seconds: float) -> Resources:
+    size, paths = len(experiment.model.compartments), experiment.study.paths
+    path_ends = 0 if experiment.axes else 60e-6 * (size + 2) * paths
+    megabytes = _BASE_MEGABYTES + path_ends + experiment.count * _cell_megabytes(experiment)
+    return Resources(START_SECONDS + seconds, megabytes)
 
 
 def _cell_megabytes(experiment: Experiment) -> float:

@@ -1,200 +1,204 @@
-"""Working out a plan: each job's task file, its hash and its resources."""
+"""Working out a plan: the jobs of each study, with their task files, hashes and resources."""
 
 import json
 import math
-import platform
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import sympy as sp
-
-from epiphase import __version__
 from epiphase.errors import InputError
 from epiphase.files.arrays import write_arrays
 from epiphase.files.atomic import write_text
-from epiphase.files.digest import bytes_digest, code_digest, digest
+from epiphase.files.digest import bytes_digest, digest
 from epiphase.files.document import Document
 from epiphase.files.schema import validate
-from epiphase.model.core import Flow
-from epiphase.model.structure import depends_on_time
+from epiphase.model.core import Array
 from epiphase.plan import cost
-from epiphase.plan.records import ExperimentJobs, Job, Plan
+from epiphase.plan.hashes import ExperimentHashes, config_hash
+from epiphase.plan.records import KINDS, RESULTS, ExperimentJobs, Job, Plan, Resources
+from epiphase.plan.sources import job_code
 from epiphase.study.experiment import Experiment
 from epiphase.study.resolve import Resolver
 from epiphase.study.schema import StudyFile, StudySection
 
-_LIBRARIES = ("snakemake", "numpy", "scipy", "numba", "sympy", "casadi", "xarray", "matplotlib")
-_SIMULATION = ("model", "engine", "measure", "compute/simulation.py", "study/adaptive.py")
-_CONTROL = ("model", "engine", "measure", "control", "compute")
-_AGGREGATION = ("model", "theory", "study", "aggregate", "files")
+_MOST_JOBS_IN_A_ROUND = 100
 
 
 def make_plan(document: Document, folder: Path | None) -> Plan:
     """Check all studies, then write their tasks into `folder` if there is one."""
-    planner = _Planner(document)
-    plan = planner.plan()
-    if folder is None:
-        return plan
-    for name, content in planner.files.items():
-        if name.endswith(".npz"):
-            write_arrays(folder / name, content)
-        else:
-            write_text(folder / name, json.dumps(content))
-    return plan
-
-
-class _Planner:
-    def __init__(self, document: Document) -> None:
-        self.document = document
-        self.file = validate(StudyFile, document)
-        self.files: dict[str, Any] = {}
-
-    def plan(self) -> Plan:
-        resolver, studies, comparisons = Resolver(self.document), {}, {}
-        resolver.check_names(list(self.file.studies))
-        for name, study in self.file.studies.items():
-            studies[name] = works = {
-                u.model.name: self.work(u) for u in resolver.experiments(name, study)
-            }
-            if len(works) > 1 and study.grid:
-                task = self.task(
-                    {"style": self.style(study), "models": list(works)}, code_digest("report")
-                )
-                plots = [work.plot for work in works.values()]
-                comparisons[name] = Job(task, sum(p.seconds for p in plots), 2 * plots[0].megabytes)
-        provenance = {
-            "format_version": self.file.format_version,
-            "versions": {"epiphase": __version__, "python": platform.python_version()}
-            | {name: version(name) for name in _LIBRARIES},
-            "config": self.file.model_dump(mode="json", by_alias=True, exclude_none=True),
+    file, resolver, tasks = validate(StudyFile, document), Resolver(document), _TaskFiles()
+    resolver.check_names(list(file.studies))
+    studies, comparisons = {}, {}
+    for name, study in file.studies.items():
+        style = _style(file, study)
+        studies[name] = {
+            experiment.model.name: _ExperimentPlanner(experiment, document, tasks).jobs(style)
+            for experiment in resolver.experiments(name, study)
         }
-        experiments = [[study, model] for study, works in studies.items() for model in works]
-        summary = self.task(
-            {"provenance": provenance, "experiments": experiments},
-            code_digest("aggregate/summary.py", "files"),
-        )
-        return Plan(
-            studies=studies,
-            comparisons=comparisons,
-            summary=Job(summary, cost.START_SECONDS, 500),
-            formats=list(dict.fromkeys(self.file.figures.formats)),
-            provenance=provenance,
-            reads={
-                str(path.absolute()): bytes_digest(path.read_bytes()) for path in resolver.files
-            },
-            writes=list(self.files),
-            notes=list(dict.fromkeys([*self.document.notes, *resolver.notes])),
-        )
+        if len(studies[name]) > 1 and study.grid:
+            comparisons[name] = _comparison_job(name, studies[name], style, tasks)
+    config = file.model_dump(mode="json", by_alias=True, exclude_none=True)
+    summary = _summary_job(file, config, studies, list(comparisons), tasks)
+    if folder is not None:
+        tasks.write(folder)
+    return Plan(
+        studies=studies,
+        comparisons=comparisons,
+        summary=summary,
+        formats=list(dict.fromkeys(file.figures.formats)),
+        config=config,
+        reads={str(path): bytes_digest(path.read_bytes()) for path in resolver.files},
+        libraries={name: v for kind in KINDS for name, v in job_code(kind).libraries.items()},
+        writes=[*tasks.tasks, *tasks.cells],
+        notes=list(dict.fromkeys([*document.notes, *resolver.notes])),
+    )
 
-    def task(self, content: dict[str, Any], code: str, essence: Any = None) -> str:
-        """Keep a task under the hash of its `essence`: by default all of it."""
-        name = digest(content if essence is None else essence, code)
-        self.files[f"{name}.json"] = content
+
+class _TaskFiles:
+    """The files that tell jobs what to do. None is written until every study has been checked."""
+
+    def __init__(self) -> None:
+        self.tasks: dict[str, dict[str, Any]] = {}
+        self.cells: dict[str, dict[str, Array]] = {}
+
+    def add(self, kind: str, task: dict[str, Any], depends_on: Any) -> str:
+        """Keep a task under the hash of what it `depends_on` and of its code; return that hash."""
+        name = digest(kind, depends_on, job_code(kind).digest)
+        self.tasks[f"{name}.json"] = task
         return name
 
-    def style(self, study: StudySection) -> dict[str, Any]:
-        shared, own = self.file.figures, study.figures
-        style = shared.model_dump(exclude_none=True) | own.model_dump(exclude_none=True)
-        return style | {"labels": shared.labels | own.labels}
+    def write(self, folder: Path) -> None:
+        for name, task in self.tasks.items():
+            write_text(folder / name, json.dumps(task))
+        for name, columns in self.cells.items():
+            write_arrays(folder / name, columns)
 
-    def work(self, experiment: Experiment) -> ExperimentJobs:
-        study, content = experiment.study, experiment.to_task()
+
+class _ExperimentPlanner:
+    """The jobs of one model in one study. A job's hash includes those of the jobs before it."""
+
+    def __init__(self, experiment: Experiment, document: Document, tasks: _TaskFiles) -> None:
         try:
-            seconds = cost.cell_seconds(experiment)
+            self.cell_seconds = cost.cell_seconds(experiment)
         except InputError as error:
-            raise self.document.error(error.cause, "studies", experiment.name) from None
-        self.files[content["cells"]] = experiment.changes
-        task = self.task(content, code_digest(*_SIMULATION), _simulated(experiment, content))
-        chunks = {
-            f"{task}-{a}-{b}": cost.simulation_job(experiment, task, seconds[a:b].sum(), b - a)
-            for a, b in cost.divide(seconds, study.chunk_size)
-        }
-        rounds: list[dict[str, Job]] = []
-        for level in range(1, study.adaptive.levels + 1 if study.adaptive else 0):
-            # About a surface's worth of cells: the boundary has one dimension fewer than the grid.
-            cells = math.ceil(
-                6
-                * (experiment.count ** (1 / len(experiment.axes)) * 2**level)
-                ** (len(experiment.axes) - 1)
-            )
-            parts = min(len(cost.divide(seconds.mean().repeat(cells), study.chunk_size)), 100)
-            again = {**content, "chunks": [name for jobs in (chunks, *rounds) for name in jobs]}
-            name = self.task(again, code_digest("theory", "study/grid.py"), [task, again["chunks"]])
-            job = cost.simulation_job(
-                experiment, name, seconds.mean() * cells / parts, math.ceil(cells / parts)
-            )
-            rounds.append({f"{name}-round{level}-{part}-{parts}": job for part in range(parts)})
-        control = {}
-        if study.control:
-            task = self.task(content, code_digest(*_CONTROL), _controlled(experiment, content))
-            load = cost.control_load(experiment)
-            for a, b in cost.divide(load.cell_seconds, study.chunk_size):
-                control[f"{task}-control-{a}-{b}"] = cost.control_job(task, load, slice(a, b))
-        refined = [name for jobs in rounds for name in jobs]
-        whole = {**content, "chunks": list(chunks), "refined": refined, "control": list(control)}
-        simple = len(experiment.model.infected) <= 1 and not depends_on_time(experiment.model)
-        task = self.task(whole, code_digest(*_AGGREGATION) + __version__)
-        aggregate = cost.whole_job(experiment, task, 1e-4 if simple else 1e-2)
-        task = self.task(
-            {"style": self.style(study), "figures": _figures(experiment)}, code_digest("report")
-        )
-        plot = cost.whole_job(experiment, task, 2e-5 + len(_figures(experiment)) / experiment.count)
+            raise document.error(error.cause, "studies", experiment.name) from None
+        self.experiment, self.tasks = experiment, tasks
+        self.folder = RESULTS / experiment.name / experiment.model.name
+        self.hashes = ExperimentHashes(experiment)
+        self.task = experiment.to_task()
+        tasks.cells[self.task["cells"]] = experiment.changes
+
+    def jobs(self, style: dict[str, Any]) -> ExperimentJobs:
+        simulate = self.simulation_jobs()
+        refine = self.adaptive_rounds(list(simulate))
+        control = self.control_jobs()
+        refined = [name for jobs in refine for name in jobs]
+        aggregate = self.aggregate_job(list(simulate), refined, list(control))
+        figures = _figures(self.experiment)
+        plot = self.plot_job(aggregate, figures, style)
         return ExperimentJobs(
-            chunks, rounds, control, aggregate, plot, _figures(experiment), experiment.count
+            simulate, refine, control, aggregate, plot, figures, self.experiment.count
         )
 
+    def simulation_jobs(self) -> dict[str, Job]:
+        """One for each run of cells. Its chunk is named HASH-START-STOP."""
+        task, jobs = self.tasks.add("simulate", self.task, self.hashes.simulation), {}
+        for cells in cost.divide(self.cell_seconds, self.experiment.study.chunk_size):
+            seconds, count = self.cell_seconds[cells].sum(), cells.stop - cells.start
+            resources = cost.simulation_resources(self.experiment, seconds, count)
+            name = f"{task}-{cells.start}-{cells.stop}"
+            jobs[name] = Job("simulate", task, self.chunk_file(name), resources)
+        return jobs
 
-def _dynamics(
-    experiment: Experiment, content: dict[str, Any], flows: tuple[Flow, ...], *more: sp.Expr
-) -> list[Any]:
-    """The equation and the cells, whatever the wording of the model file."""
-    model = experiment.model
-    terms = [*(term for flow in flows for term in (flow.rate, *flow.noise.values())), *more]
-    terms += [model.initial[name] for name in model.compartments]
-    used = {str(item) for term in terms for item in term.free_symbols}
-    return [
-        [model.compartments, model.infected, [(f.source, f.target, list(f.noise)) for f in flows]],
-        [sp.srepr(term) for term in terms],
-        {
-            name: x
-            for name, x in model.parameters.items()
-            if name in used and name not in experiment.changes
-        },
-        [
-            content["cells"],
-            bool(experiment.axes),
-            experiment.study.seed,
-            experiment.study.extinction_level,
-        ],
-    ]
+    def adaptive_rounds(self, grid_chunks: list[str]) -> list[dict[str, Job]]:
+        """Each round reads the chunks of the grid, and those of all the rounds before it."""
+        adaptive, earlier, rounds = self.experiment.study.adaptive, grid_chunks, []
+        for level in range(1, adaptive.levels + 1) if adaptive else ():
+            rounds.append(self.refinement_jobs(level, earlier))
+            earlier = [*earlier, *rounds[-1]]
+        return rounds
+
+    def refinement_jobs(self, level: int, earlier: list[str]) -> dict[str, Job]:
+        """The jobs of one round. Their chunks are named HASH-roundLEVEL-PART-PARTS.
+
+        Which cells a round adds is known only once the earlier ones have run. So their number is
+        guessed here, and each job will take every PARTS-th of them.
+        """
+        content = self.task | {"chunks": earlier}
+        task = self.tasks.add("refine", content, [self.hashes.simulation, earlier])
+        seconds = self.cell_seconds.mean().repeat(cost.refined_cells(self.experiment, level))
+        wanted = len(cost.divide(seconds, self.experiment.study.chunk_size))
+        parts = min(wanted, _MOST_JOBS_IN_A_ROUND)
+        resources = cost.simulation_resources(
+            self.experiment, seconds.sum() / parts, math.ceil(len(seconds) / parts)
+        )
+        names = [f"{task}-round{level}-{part}-{parts}" for part in range(parts)]
+        return {name: Job("refine", task, self.chunk_file(name), resources) for name in names}
+
+    def control_jobs(self) -> dict[str, Job]:
+        """One for each run of cells. Its chunk is named HASH-control-START-STOP."""
+        if not self.experiment.study.control:
+            return {}
+        task, jobs = self.tasks.add("control", self.task, self.hashes.control), {}
+        load = cost.control_load(self.experiment)
+        for cells in cost.divide(load.cell_seconds, self.experiment.study.chunk_size):
+            name = f"{task}-control-{cells.start}-{cells.stop}"
+            resources = cost.control_resources(load, cells)
+            jobs[name] = Job("control", task, self.chunk_file(name), resources)
+        return jobs
+
+    def aggregate_job(self, simulated: list[str], refined: list[str], control: list[str]) -> Job:
+        chunks = {"chunks": simulated, "refined": refined, "control": control}
+        task = self.tasks.add("aggregate", self.task | chunks, [self.hashes.dataset, chunks])
+        output = str(self.folder / "dataset.nc")
+        return Job("aggregate", task, output, cost.aggregate_resources(self.experiment))
+
+    def plot_job(self, aggregate: Job, figures: list[str], style: dict[str, Any]) -> Job:
+        content = {"style": style, "figures": figures}
+        task = self.tasks.add("plot", content, [content, aggregate.task])
+        output = str(self.folder / f"{figures[0]}.{style['formats'][0]}")
+        return Job("plot", task, output, cost.plot_resources(self.experiment, len(figures)))
+
+    def chunk_file(self, name: str) -> str:
+        return str(self.folder / "chunks" / f"{name}.npz")
 
 
-def _simulated(experiment: Experiment, content: dict[str, Any]) -> list[Any]:
-    study = experiment.study
-    adaptive = study.adaptive and [
-        study.adaptive.model_dump(),
-        study.confidence,
-        sorted(content["axes"]),
-    ]
-    run = [
-        study.paths,
-        study.horizon,
-        study.dt,
-        experiment.orders,
-        not experiment.axes and study.sample_paths,
-    ]
-    return [*_dynamics(experiment, content, experiment.model.flows), run, adaptive]
-
-
-def _controlled(experiment: Experiment, content: dict[str, Any]) -> list[Any]:
-    control = experiment.model.control
-    assert control
-    bounds = [end for pair in control.levers.values() for end in pair]
-    problem = _dynamics(
-        experiment, content, control.flows, control.cost, control.terminal_cost, *bounds
+def _comparison_job(
+    study: str, experiments: dict[str, ExperimentJobs], style: dict[str, Any], tasks: _TaskFiles
+) -> Job:
+    content = {"style": style, "models": list(experiments)}
+    datasets = [experiment.aggregate.task for experiment in experiments.values()]
+    plots = [experiment.plot.resources for experiment in experiments.values()]
+    return Job(
+        "compare",
+        tasks.add("compare", content, [content, datasets]),
+        str(RESULTS / study / f"comparison.{style['formats'][0]}"),
+        Resources(sum(plot.seconds for plot in plots), 2 * plots[0].megabytes),
     )
-    return [*problem, list(control.levers), content["study"]["control"]]
+
+
+def _summary_job(
+    file: StudyFile,
+    config: dict[str, Any],
+    studies: dict[str, dict[str, ExperimentJobs]],
+    compared: list[str],
+    tasks: _TaskFiles,
+) -> Job:
+    experiments = [[study, model] for study, models in studies.items() for model in models]
+    datasets = [studies[study][model].aggregate.task for study, model in experiments]
+    content = {"config": config, "experiments": experiments, "compared": compared}
+    return Job(
+        "summarise",
+        tasks.add("summarise", content, [config_hash(file), datasets]),
+        str(RESULTS / "summary" / "provenance.json"),
+        Resources(cost.START_SECONDS, 500),
+    )
+
+
+def _style(file: StudyFile, study: StudySection) -> dict[str, Any]:
+    """A study's own settings for figures, over those of the whole file."""
+    shared, own = file.figures, study.figures
+    style = shared.model_dump(exclude_none=True) | own.model_dump(exclude_none=True)
+    return style | {"labels": shared.labels | own.labels}
 
 
 def _figures(experiment: Experiment) -> list[str]:
@@ -208,4 +212,4 @@ def _figures(experiment: Experiment) -> list[str]:
         "policy": scenario and control and control.stochastic,
         "costs": not scenario and control,
     }
-    return [name for name, yes in wanted.items() if yes]
+    return [name for name, is_wanted in wanted.items() if is_wanted]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiphase.errors import InputError
-from epiphase.files.arrays import read_arrays
+from epiphase.files.arrays import read_arrays, read_versions
 from epiphase.model.core import Columns
 
 Arrays = dict[str, tuple[tuple[str, ...], NDArray[Any]]]
@@ -46,3 +46,12 @@ def read_chunks(folder: Path, names: list[str]) -> Columns:
     if errors:
         raise errors[0]
     return joined(parts)
+
+
+def chunk_versions(folder: Path, names: list[str]) -> list[dict[str, str]]:
+    """The versions of the software that made these chunks, once for each run that differed."""
+    distinct = []
+    for name in names:
+        if (versions := read_versions(folder / f"{name}.npz")) not in distinct:
+            distinct.append(versions)
+    return distinct

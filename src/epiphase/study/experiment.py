@@ -44,6 +44,7 @@ class Experiment:
 
     @property
     def orders(self) -> list[float]:
+        """Of the moment exponents that are measured."""
         given = self.study.moments
         return sorted(set(given)) if given is not None else [] if self.axes else [0.5, 1.0, 2.0]
 
@@ -78,6 +79,7 @@ class Experiment:
         }
 
     def cells_file(self) -> str:
+        """The name under which `changes` is kept beside the task files."""
         parts = {
             name: bytes_digest(np.ascontiguousarray(x).tobytes())
             for name, x in self.changes.items()
@@ -85,6 +87,7 @@ class Experiment:
         return f"cells-{digest(parts)}.npz"
 
     def to_task(self) -> dict[str, Any]:
+        """As plain data, from which a job rebuilds it with `from_task`."""
         return {
             "name": self.name,
             "study": self.resolved_study(),
