@@ -9,7 +9,8 @@ from support import ROOT, command
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_init_then_run_gives_a_phase_diagram(source, tmp_path):
+def test_init_then_run_gives_a_phase_diagram(source, tmp_path, monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)  # it could lead back to the checkout
     copy, venv, work = tmp_path / "source", tmp_path / "an environment", tmp_path / "my work"
     for folder in ("src", "workflow"):
         shutil.copytree(ROOT / folder, copy / folder)
