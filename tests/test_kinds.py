@@ -181,7 +181,6 @@ def test_no_source_goes_round_the_terms():
     # build.py reads the key `flows` of a model file.
     assert {file for file, node in attributes if node.attr == "flows"} <= {
         "model/build.py",
-        "plan/planner.py",
     }
     # These leave out all other kinds, so they may be read only behind a layer's refusal.
     partial = {"drift", "diffusion", "new_infections", "wieners", "terms_of_kind"}

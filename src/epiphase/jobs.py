@@ -43,7 +43,7 @@ def simulate(task: Task, chunk: Path, threads: int) -> None:
 
 def refine(task: Task, chunk: Path, threads: int) -> None:
     """Run a share of the cells that an adaptive round adds near the measured boundary."""
-    from epiphase.compute.simulation import refine_cells
+    from epiphase.compute.refinement import refine_cells
     from epiphase.files.arrays import write_arrays
     from epiphase.study.experiment import Experiment
 

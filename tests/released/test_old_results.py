@@ -126,11 +126,6 @@ def test_old_values_agree_within_their_errors(study, old, new):
             assert (after[name] == before[name]).all(), name
         elif name == "r0" or name.endswith("_theory"):
             np.testing.assert_allclose(after[name], before[name], rtol=1e-6, err_msg=name)
-        elif name.startswith("average_") and not name.endswith("_se"):
-            # Compared where the infection lasts. Where it has died out, the average of I² is
-            # about 1e-9, and the two releases differ by a third of that: more than their errors.
-            error = np.hypot(before[f"{name}_se"], after[f"{name}_se"])
-            within(name, error.where(before["outcome"] == "persistent", np.inf))
         elif f"{name}_se" in before:
             within(name, np.hypot(before[f"{name}_se"], after[f"{name}_se"]))
     assert (after["p_extinct_low"] <= before["p_extinct_high"]).all()

@@ -96,7 +96,8 @@ def _time_average(
     ]
     (early, _, _), (late, spread, size) = quarters
     sampling = spread * (1 / np.sqrt(columns["paths"]) + columns["_coherence"] / np.sqrt(10))
-    se = sampling + (2 * np.nan_to_num(columns["step_error"]) + 1e-6) * size
+    step = (2 * np.nan_to_num(columns["step_error"]) + 1e-6) * size
+    se = sampling + step + np.abs(late - early) / 2  # ten looks average a trend only roughly
     horizon = experiment.study.horizon
     invading = (columns["growth_rate"] > 0) & (columns["growth_rate"] * horizon < 5)
     drifting = (np.abs(np.log(columns["holding_ratio"])) > 0.2) | (late < early - 0.1 * abs(early))

@@ -1,13 +1,10 @@
 """Simulating some of an experiment's cells."""
 
-from pathlib import Path
-
 from epiphase.measure.batches import Progress
 from epiphase.measure.cells import measure
 from epiphase.measure.trajectories import trace
 from epiphase.model.core import Columns, Values, count_cells, take
-from epiphase.study import adaptive
-from epiphase.study.chunks import joined, packed, read_chunks
+from epiphase.study.chunks import joined, packed
 from epiphase.study.experiment import Experiment
 
 _BATCH = 1024  # cells measured at once
@@ -38,22 +35,3 @@ def simulate_cells(
 
         parts.append(measure(experiment.model, some, settings, experiment.orders, report))
     return joined(parts)
-
-
-def refine_cells(
-    experiment: Experiment,
-    folder: Path,
-    earlier: list[str],
-    level: int,
-    share: slice,
-    threads: int,
-    progress: Progress,
-) -> Columns:
-    """A share of the cells that an adaptive round adds to the `earlier` chunks."""
-    coarse = read_chunks(folder, [name for name in earlier if "-round" not in name])
-    refined = read_chunks(folder, [name for name in earlier if "-round" in name])
-    places = adaptive.next_cells(experiment, coarse, refined, level)[share]
-    if not len(places):
-        return {}
-    values = adaptive.lattice_cells(experiment, places)[1]
-    return simulate_cells(experiment, values, threads, progress) | {adaptive.PLACE: places}
