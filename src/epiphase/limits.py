@@ -11,6 +11,7 @@ EXPRESSION_TERMS = 20_000  # after definitions are expanded
 EXPONENT = 100
 COMPARTMENTS = 100
 FLOWS = 1_000
+TERMS = 3_000  # rates and noise terms that equations are split into
 GROUPS = 50
 GROUP_VALUES = 10_000  # in one section, after its groups are written out
 AXES = 12

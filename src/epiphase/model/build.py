@@ -12,6 +12,7 @@ from epiphase.files.document import Document, Place
 from epiphase.files.schema import validate
 from epiphase.model.constants import in_order, initial_in_parameters, parameter_numbers
 from epiphase.model.core import Claim, Control, Model
+from epiphase.model.equations import System
 from epiphase.model.equilibria import around_equilibria, equilibrium_names, needed_equilibria
 from epiphase.model.expression import names_in, parse_condition, parse_expression
 from epiphase.model.functions import substitute
@@ -30,10 +31,31 @@ def build_model(document: Document) -> Model:
     return _Builder(write_out_groups(document)).model()
 
 
+def _system(file: ModelFile, document: Document) -> System | None:
+    """The file's equations, or None if it has flows."""
+    if file.equations is not None and file.flows:
+        raise document.error("cannot be given beside `equations`. Keep one of the two.", "flows")
+    if file.equations is not None:
+        return System(file, document)
+    if not file.flows:
+        raise document.error("is missing. Add it, or `flows`.", "equations")
+    if not file.compartments:
+        raise document.error("is missing. Add it.", "compartments")
+    return None
+
+
 class _Builder:
     def __init__(self, document: Document) -> None:
         self.document = document
-        self.file = file = validate(ModelFile, document)
+        file = validate(ModelFile, document)
+        left_out = {key for key in ("compartments", "flows") if not getattr(file, key)}
+        self.resolved = file.model_dump(
+            mode="json", by_alias=True, exclude_none=True, exclude=left_out
+        )
+        self.system = _system(file, document)
+        if self.system:
+            file = file.model_copy(update={"compartments": self.system.compartments})
+        self.file = file
         levers = list(file.control.levers) if file.control else []
         self.check_distinct(levers)
         self.constants = {symbol(name) for name in file.parameters}
@@ -59,9 +81,7 @@ class _Builder:
                 raise self.document.error(f"lists {name} twice. Keep one.", "infected", index)
         if file.transmission:
             self.check_known(file.transmission, file.parameters, "parameter", "transmission")
-        controlled = tuple(
-            term for index, flow in enumerate(file.flows) for term in self.flow(flow, index)
-        )
+        controlled = self.terms()
         controlled = around_equilibria(controlled, file.compartments, file.infected, self.document)
         if file.interpretation == "stratonovich":
             controlled = as_ito(controlled, self.document)
@@ -84,9 +104,7 @@ class _Builder:
             terms=terms,
             control=control,
             claims={name: self.claim(name, claim, terms) for name, claim in file.claims.items()},
-            resolved=as_written(
-                self.document, file.model_dump(mode="json", by_alias=True, exclude_none=True)
-            ),
+            resolved=as_written(self.document, self.resolved),
             document=self.document,
             totals=totals_of(self.document),
         )
@@ -189,6 +207,12 @@ class _Builder:
             for name in self.file.compartments
         }
         return initial_in_parameters(written, self.document)
+
+    def terms(self) -> tuple[Term, ...]:
+        if self.system:
+            return self.system.terms(self.names, self.variables, self.numbers)
+        flows = enumerate(self.file.flows)
+        return tuple(term for index, flow in flows for term in self.flow(flow, index))
 
     def flow(self, flow: FlowSection, index: int) -> list[Term]:
         """A drift term, even if the rate is 0, and a Wiener term for each entry of `noise`."""

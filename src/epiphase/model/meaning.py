@@ -150,7 +150,12 @@ class Meaning:
 
     def _product(self, parts: list[Node]) -> sp.Expr:
         self.ambiguities.check_product(parts, self.in_equation)
-        result = self.number(parts[0])
+        first = parts[0]
+        if self.in_equation and isinstance(first, Branch) and first.kind == "signed":
+            # SymPy would turn -(γ - q) I into (q - γ) I, and hide that it is a loss.
+            sign, unsigned = first.parts
+            return self._visit(Branch("signed", [sign, Branch("product", [unsigned, *parts[1:]])]))
+        result = self.number(first)
         for before, part in itertools.pairwise(parts):
             if part.kind not in ("TIMES", "OVER"):
                 factor = self.number(part)

@@ -7,7 +7,9 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from epiphase.files.latex import GREEK, escape_latex
-from epiphase.model.core import symbol
+from epiphase.model.core import NOISE, Model, symbol
+from epiphase.model.functions import substitute
+from epiphase.model.terms import Drift, Wiener
 
 _COMMANDS = {*GREEK.values(), "varepsilon", "vartheta", "varphi", "varrho", "ell"}
 
@@ -78,3 +80,39 @@ class _Printer(LatexPrinter):
 
     def _print_Heaviside(self, expr: sp.Expr, exp: str | None = None) -> str:
         return self._do_exponent(rf"\mathbf{{1}}_{{{self._print(expr.args[0])} > 0}}", exp)
+
+
+def system_as_text(model: Model) -> list[str]:
+    """Each compartment's Itô equation, with the levers in it and the definitions written out."""
+    terms = model.with_levers.terms
+    lines = []
+    for name in model.compartments:
+        parts: dict[str, list[sp.Expr]] = {"t": []}
+        for term in terms:
+            if (sign := term.sign(name)) and isinstance(term, Drift | Wiener):
+                process = term.process if isinstance(term, Wiener) else "t"
+                parts.setdefault(process, []).append(sign * _amount(term))
+        sums = [f"({_sum_as_text(amounts)}) d{process}" for process, amounts in parts.items()]
+        lines.append(f"d{name} = {' + '.join(sums)}")
+    return lines
+
+
+def flows_as_text(model: Model) -> list[str]:
+    """Each term with its ends, as in "S -> I: I*S*beta"."""
+    lines = []
+    for term in model.with_levers.terms:
+        if isinstance(term, Drift | Wiener) and (amount := _amount(term)) != 0:
+            ends = " ".join(filter(None, [term.source, "->", term.target]))
+            noise = isinstance(term, Wiener) and f"({as_text(amount)}) d{term.process}"
+            lines.append(f"{ends}: {noise or as_text(amount)}")
+    return lines
+
+
+def _amount(term: Drift | Wiener) -> sp.Expr:
+    return substitute(term.formulas[0], {NOISE: sp.S.One})
+
+
+def _sum_as_text(amounts: list[sp.Expr]) -> str:
+    """In the order given, which SymPy would not keep."""
+    texts = [as_text(amount) for amount in amounts if amount != 0]
+    return " + ".join(texts).replace("+ -", "- ") or "0"

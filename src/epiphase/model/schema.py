@@ -85,14 +85,15 @@ class ClaimSection(Section):
 
 
 class ModelFile(Section):
-    """A stochastic compartment model, written as flows."""
+    """A stochastic compartment model, written as equations or as flows."""
 
     format_version: Version = FORMAT_VERSION
     name: FolderName
     description: str = ""
     groups: list[GroupName] | None = None
     """Age classes or patches. S[i] then stands for one compartment in each."""
-    compartments: list[Name] = Field(min_length=1, max_length=limits.COMPARTMENTS)
+    compartments: list[Name] = Field([], min_length=1, max_length=limits.COMPARTMENTS)
+    """The state. With `equations` it may be left out."""
     infected: list[Name] = Field(default_factory=list)
     """The compartments that are empty when the population is free of disease."""
     parameters: dict[Name, Annotated[NumberOrFormula, BY_GROUP]] = Field(default_factory=dict)
@@ -105,7 +106,10 @@ class ModelFile(Section):
     """Named expressions, in any order."""
     initial: dict[Name, Annotated[Formula, BY_GROUP]]
     """Compartment -> its value at t = 0: a number, or a formula in constants and the others."""
-    flows: list[FlowSection] = Field(min_length=1, max_length=limits.FLOWS)
+    equations: str | None = None
+    """The system as a paper prints it, in plain text, Unicode or LaTeX."""
+    flows: list[FlowSection] = Field([], min_length=1, max_length=limits.FLOWS)
+    """The system as flows between compartments, in place of `equations`."""
     interpretation: Annotated[Literal["ito", "stratonovich"], BeforeValidator(_interpretation)] = (
         "ito"
     )

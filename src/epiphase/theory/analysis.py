@@ -11,7 +11,7 @@ import sympy as sp
 from epiphase.errors import InputError
 from epiphase.files.latex import escape_latex
 from epiphase.model.core import Array, Claim, Columns, Model, Values, evaluate
-from epiphase.model.printing import as_latex, as_text, latex_name
+from epiphase.model.printing import as_latex, as_text, flows_as_text, latex_name, system_as_text
 from epiphase.model.structure import depends_on_time, infection_orders, may_go_negative, period
 from epiphase.model.switching import thresholds
 from epiphase.theory import formulas
@@ -51,6 +51,9 @@ class Analysis:
     """Where a readable one exists: `r0`, `growth_rate`, `S_free` and so on, and `generator`."""
     notes: dict[str, str] = field(default_factory=dict)
     """For `disease_free`, `endemic`, `r0` and `generator`: why there is none, or how to read it."""
+    equations: list[str] = field(default_factory=list)
+    """The system as it was read, in Itô's sense."""
+    flows: list[str] = field(default_factory=list)
     r0_next_generation: float | None = None
     """The same as `r0`, unless the model gives its own formula for that."""
 
@@ -59,7 +62,9 @@ class Analysis:
         return json.dumps({**vars(self), "formulas": texts}, indent=2, allow_nan=False)
 
     def to_text(self) -> str:
-        lines = [f"Model {self.model}", "", "Disease-free state"]
+        lines = [f"Model {self.model}", "", "Equations as read, in Itô's sense"]
+        lines += [f"  {equation}" for equation in self.equations]
+        lines += ["", "Flows", *(f"  {flow}" for flow in self.flows), "", "Disease-free state"]
         for name, value in (self.disease_free or {}).items():
             lines.append(f"  {name} = {self._both(f'{name}_free', value)}")
         lines += self._note("disease_free")
@@ -196,6 +201,8 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
         claims=claims,
         formulas={name: formula for name, formula in written.items() if formula is not None},
         notes={key: note for key, note in notes.items() if note},
+        equations=system_as_text(model),
+        flows=flows_as_text(model),
     )
 
 
