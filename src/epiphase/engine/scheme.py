@@ -28,7 +28,7 @@ from numpy import floor
 
 from epiphase.engine import header
 from epiphase.engine.intervals import intervals
-from epiphase.engine.vectormath import OPTIONS, exp, expm1, exprel, larger, smaller
+from epiphase.engine.vectormath import OPTIONS, choose, exp, expm1, exprel, larger, smaller
 
 SIGNATURE = types.int64(types.CPointer(types.float64), types.CPointer(types.float64), types.int64)
 """

@@ -29,6 +29,16 @@ def from_bits(_context: Any, _bits: Any) -> Any:
     return types.float64(types.uint64), _bitcast
 
 
+@intrinsic
+def choose(_context: Any, _condition: Any, _if_true: Any, _if_false: Any) -> Any:
+    """`a if condition else b`. Each such branch would slow numba's work on all other variables."""
+
+    def select(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.select(*arguments)
+
+    return types.float64(types.boolean, types.float64, types.float64), select
+
+
 @inlined
 def _exp_parts(x: float) -> tuple[float, float]:
     """e^x = power * (1 + rest), with a power of two."""

@@ -14,7 +14,7 @@ MIDPOINT_TIME = sp.Dummy("middle")
 
 # What the fixed parts of a generated file use. A user's name gives way to these.
 _RESERVED = """
-    math cfunc types header intervals OPTIONS SIGNATURE exp expm1 exprel larger smaller
+    math cfunc types header intervals OPTIONS SIGNATURE choose exp expm1 exprel larger smaller
     step coordinates work increments lanes i rejected rescale span forcing_is_resolved
     drift_may_jump noise_may_jump floor margin
     t t_midpoint noise_step half_noise_step drift_step half_drift_step extinction_level negligible

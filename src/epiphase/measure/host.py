@@ -339,10 +339,7 @@ def _infection_slopes(
     model: Model, values: Values, state: Array, infected: list[int], size: Array
 ) -> Array:
     """[cell, row, column]: the matrix of an infection that is far smaller still than `size`."""
-    columns = []
-    for index in infected:
-        seeded = state.copy()
-        seeded[index] = 1e-20 * size
-        drift = evaluate([model.drift[i] for i in infected], at_state(model, values, seeded))
-        columns.append(drift / seeded[index])
-    return np.nan_to_num(np.transpose(columns, (2, 1, 0)))
+    seeded = np.repeat(state[:, None], len(infected), axis=1)  # [compartment, column, cell]
+    seeded[infected, range(len(infected))] = seed = 1e-20 * size
+    drift = evaluate([model.drift[i] for i in infected], at_state(model, values, seeded))
+    return np.nan_to_num((drift / seed).transpose(2, 0, 1))

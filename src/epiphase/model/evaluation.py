@@ -17,14 +17,21 @@ def evaluate(expressions: Iterable[sp.Basic], values: Mapping[str, ArrayLike]) -
 
     The other axes are those of all the values broadcast together.
     """
-    names, function = _compiled(tuple(sp.S(expression) for expression in expressions))
-    shape = np.broadcast_shapes(*{np.shape(value) for value in values.values()})
+    formulas = [x if isinstance(x, sp.Basic) else sp.S(x) for x in expressions]
+    # Most entries of a large model's Jacobian or diffusion are zero, and need no code.
+    rows = [index for index, formula in enumerate(formulas) if formula is not sp.S.Zero]
+    names, function = _compiled(tuple(formulas[index] for index in rows))
+    shape = np.broadcast_shapes(*{_shape(value) for value in values.values()})
     with np.errstate(all="ignore"):
         results = function(*(np.asarray(values[name], float) for name in names))
-    stacked = np.empty((len(results), *shape))
-    for index, result in enumerate(results):
+    stacked = np.zeros((len(formulas), *shape))
+    for index, result in zip(rows, results, strict=True):
         stacked[index] = result
     return stacked
+
+
+def _shape(value: ArrayLike) -> tuple[int, ...]:
+    return value.shape if isinstance(value, np.ndarray) else np.shape(value)
 
 
 @lru_cache(maxsize=512)

@@ -29,16 +29,17 @@ def slopes(
     drift = [model.drift[index] for index in moving]
     here = evaluate(drift, at_state(model, values, state, time))
     floor = 1e-6 * total_size(state) + 1e-100
-    conditions, columns = thresholds(model, drift), []
-    for index in moving:
-        moved, step = state.copy(), 1e-7 * np.maximum(np.abs(state[index]), floor)
-        moved[index] += step
-        if conditions:
-            sides = [evaluate(conditions, at_state(model, values, x, time)) for x in (state, moved)]
-            moved[index] -= 2 * step * (sides[0] != sides[1]).any(axis=0)
-        there = evaluate(drift, at_state(model, values, moved, time))
-        columns.append((there - here) / (moved[index] - state[index]))
-    return np.nan_to_num(np.transpose(columns, (2, 1, 0)), posinf=0, neginf=0)
+    # All columns are evaluated at once, at the states moved[compartment, column, cell].
+    rows, columns = list(moving), range(len(moving))
+    moved = np.repeat(state[:, None], len(moving), axis=1)
+    step = 1e-7 * np.maximum(np.abs(state[rows]), floor)
+    moved[rows, columns] += step
+    if conditions := thresholds(model, drift):
+        sides = [evaluate(conditions, at_state(model, values, x, time)) for x in (state, moved)]
+        moved[rows, columns] -= 2 * step * (sides[0][:, None] != sides[1]).any(axis=0)
+    there = evaluate(drift, at_state(model, values, moved, time))
+    ratios = (there - here[:, None]) / (moved[rows, columns] - state[rows])
+    return np.nan_to_num(ratios.transpose(2, 0, 1), posinf=0, neginf=0)
 
 
 @np.errstate(all="ignore")

@@ -26,10 +26,11 @@ from epiphase.model.core import (
     evaluate,
     symbol,
     take,
+    total_size,
 )
 from epiphase.model.cycles import Speeds, cycles_in
 from epiphase.model.discontinuous import Modulo
-from epiphase.model.functions import FUNCTIONS, substitute
+from epiphase.model.functions import substitute
 from epiphase.model.switching import held, jumps_in, switches, switching_times, thresholds
 from epiphase.model.symbols import resting_symbol
 from epiphase.model.terms import Drift, Term
@@ -37,7 +38,6 @@ from epiphase.model.terms import Drift, Term
 _SAMPLES = 200
 _LATE = 1e9  # switches are sought up to this time
 _SUDDEN = 1e-6  # the vanishing order of a term that keeps its size until zero is reached
-_absolute = FUNCTIONS["abs"]
 
 
 def sample_states(model: Model, values: Values) -> dict[str, Array]:
@@ -197,6 +197,8 @@ def vanishing_order(expression: sp.Expr, names: Iterable[str], samples: Values) 
     0 if it does not vanish, 1/2 for a square root, 1 for a per-capita term; inf if it is zero.
     It is the slope of log |expression| as they are scaled from 1e-40 to 1e-60 of the samples.
     """
+    if expression == 0:
+        return math.inf
     names = list(names)
     expression = switched_on(sp.S(expression), samples, names)
     near, nearer = (
@@ -223,11 +225,11 @@ def may_go_negative(model: Model, values: Values) -> list[str]:
     samples = sample_states(model, values)
     found: set[str] = set()
     for name, drift, noise in zip(model.compartments, model.drift, model.diffusion, strict=True):
-        gross = sum(_absolute(term.rate) for term in model.terms_of_kind(Drift) if term.sign(name))
+        rates = [term.rate for term in model.terms_of_kind(Drift) if term.sign(name)]
         undecided = [x for x in thresholds(model, [drift]) if not is_decided(x, samples, [name])]
         tried = [drift, held(drift, undecided)] if undecided else [drift]
-        *drifts, size = evaluate([*tried, gross], samples | {name: np.zeros(1)})
-        at_zero = np.fmin.reduce(drifts)
+        numbers = evaluate([*tried, *rates], samples | {name: np.zeros(1)})
+        at_zero, size = np.fmin.reduce(numbers[: len(tried)]), total_size(numbers[len(tried) :])
         noisy_at_zero = any(vanishing_order(g, [name], samples) <= 0 for g in noise)
         emptied = any(term.can_empty(name, samples) for term in model.other_terms)
         if noisy_at_zero or emptied or (at_zero < -1e-12 * size).any():
@@ -274,12 +276,12 @@ def present_infected(model: Model, values: Values) -> NDArray[np.bool_]:
     tried = {name: column[:, None] for name, column in values.items()}
     tried |= {name: samples[name][:16] for name in (*model.compartments, TIME.name)}
     feeds = [
-        sum(_absolute(switched_on(change, samples)) for change in changes_of(model, name))
+        [switched_on(change, samples) for change in changes_of(model, name) if change != 0]
         for name in model.infected
     ]
     for _ in model.infected:
         filled = {n: tried[n] * on[:, None] for n, on in zip(model.infected, present, strict=True)}
-        fed = (evaluate(feeds, tried | filled) != 0).any(axis=2)
+        fed = np.array([(evaluate(x, tried | filled) != 0).any(axis=(0, 2)) for x in feeds])
         if not (fed & ~present).any():
             break
         present |= fed

@@ -6,13 +6,14 @@ several infected compartments, many mixes of them. That is a search and no proof
 
 import numpy as np
 
-from epiphase.model.core import Array, Model, Values, count_cells, distinct, evaluate, take
+from epiphase.model.core import Array, Mask, Model, Values, count_cells, distinct, evaluate, take
 from epiphase.model.relaxation import at_state
 from epiphase.model.structure import depends_on_time
 from epiphase.model.switching import thresholds
 from epiphase.theory.hosts import inputs_of
 from epiphase.theory.regime import disease_free
 from epiphase.theory.roots import Conserved, find_conserved, jacobian, newton, rightmost
+from epiphase.theory.second_moments import LARGEST_DENSE, is_stable_in_mean_square
 
 _BATCH = 200_000  # numbers in the Jacobians of one batch
 _ROUNDING = 1e-12  # of an eigenvalue, relative to the largest entry of its matrix
@@ -98,29 +99,39 @@ def stability_under_noise(model: Model, values: Values, state: Array) -> Array:
     """
     slope, conserved = _linearised(model, values, state)
     here, count = at_state(model, values, state), len(state)
-    eye, rounding = np.eye(count), _ROUNDING * np.abs(slope).max(axis=(1, 2))
-
-    def kron(a: Array, b: Array) -> Array:
-        product = a[..., :, None, :, None] * b[..., None, :, None, :]
-        return product.reshape(-1, count**2, count**2)
-
-    second_moment, volume = kron(slope, eye) + kron(eye, slope), np.einsum("cii->c", slope)
+    rounding, volume = _ROUNDING * np.abs(slope).max(axis=(1, 2)), np.einsum("cii->c", slope)
+    gradients = np.empty((len(slope), len(model.wieners), count, count))
     displaced, noise_free = np.zeros(len(slope), bool), np.ones(len(slope), bool)
     keeps_totals = np.ones(len(slope), bool)
-    for column in zip(*model.diffusion, strict=True):
+    for process, column in enumerate(zip(*model.diffusion, strict=True)):
         gradient = jacobian(model, column, here, range(count))
         size = (np.abs(gradient) * state.T[:, None, :]).sum(axis=2)
         displaced |= (1e-7 * size < np.abs(evaluate(column, here)).T).any(axis=1)
-        gradient = conserved.rescale(gradient)
-        second_moment += kron(gradient, gradient)
+        gradients[:, process] = gradient = conserved.rescale(gradient)
         volume = volume - np.einsum("cij,cji->c", gradient, gradient) / 2
         noise_free &= (gradient == 0).all(axis=(1, 2))
         leak = np.abs(conserved.projector @ gradient).max(axis=(1, 2))
         keeps_totals &= leak <= 1e-9 * np.abs(gradient).max(axis=(1, 2))
     unstable = displaced | (volume > rounding) | (noise_free & (rightmost(slope) > rounding))
-    second_moment[unstable] = np.nan
-    stable = keeps_totals & (rightmost(second_moment) < -rounding)
+    stable = keeps_totals & ~unstable
+    stable[stable] = _stable_in_mean_square(slope[stable], gradients[stable], rounding[stable])
     return np.where(unstable, 0.0, np.where(stable, 1.0, np.nan))
+
+
+def _stable_in_mean_square(slope: Array, gradients: Array, rounding: Array) -> Mask:
+    """[cell]: whether E[x x'] surely decays. The gradients are [cell, process, row, column]."""
+    count = slope.shape[-1]
+    if count > LARGEST_DENSE:
+        return np.array(list(map(is_stable_in_mean_square, slope, gradients)), bool)
+
+    def kron(a: Array, b: Array) -> Array:
+        product = a[..., :, None, :, None] * b[..., None, :, None, :]
+        return product.reshape(-1, count**2, count**2)
+
+    second_moment = kron(slope, np.eye(count)) + kron(np.eye(count), slope)
+    for gradient in gradients.transpose(1, 0, 2, 3):
+        second_moment += kron(gradient, gradient)
+    return rightmost(second_moment) < -rounding
 
 
 def has_stable_endemic(model: Model, values: Values, main: Array, r0: Array) -> Array:

@@ -15,6 +15,7 @@ from epiphase.theory.direction import two_compartments
 from epiphase.theory.floquet import floquet
 from epiphase.theory.linear import Linearised
 from epiphase.theory.roots import rightmost
+from epiphase.theory.second_moments import LARGEST_DENSE, second_moment_exponent
 
 _ROUNDING = 1e-13
 
@@ -122,6 +123,8 @@ def _moment(a: Array, b: Array, order: float) -> Array:
         return np.where(changes_sign, np.nan, rightmost(a))
     if order != 2:
         return np.full(len(a), np.nan)
+    if len(eye) > LARGEST_DENSE:
+        return np.array(list(map(second_moment_exponent, a, b)))
     squares = (
         np.kron(x, eye) + np.kron(eye, x) + sum(np.kron(y, y) for y in ys)
         for x, ys in zip(a, b, strict=True)

@@ -12,10 +12,11 @@ import sympy as sp
 from epiphase.model.core import NOISE, TIME, Array, Model, Values, evaluate, symbol
 from epiphase.model.expression import parse_expression
 from epiphase.model.functions import FUNCTIONS, substitute
-from epiphase.model.structure import cleared_start
+from epiphase.model.structure import cleared_start, depends_on_time
 from epiphase.model.timelimit import within_limit
 from epiphase.theory import algebra
 from epiphase.theory.hosts import without_infection
+from epiphase.theory.linear import linearise
 
 T = TypeVar("T")
 
@@ -124,8 +125,29 @@ def _eigenvalues(matrix: sp.Matrix) -> Iterable[sp.Expr]:
         )
 
 
+def _may_have_formula(
+    model: Model, values: Values, free: list[sp.Expr], number: float, *, is_r0: bool
+) -> bool:
+    """Whether the number is among the `_eigenvalues`, as the matrix in numbers shows at once.
+
+    With a full contact matrix it is not, and the algebra would only run into its time limit.
+    """
+    if len(model.infected) <= 2:
+        return True
+    system = linearise(model, values, evaluate(free, values)[..., None])
+    a, f, b = system.drift[0, 0], system.infections[0, 0], system.noise[0, 0]
+    if not (np.isfinite(a).all() and np.isfinite(b).all()) or depends_on_time(model):
+        return True
+    matrix = f @ np.linalg.pinv(f - a) if is_r0 else a
+    ito = np.zeros(len(a)) if is_r0 else np.einsum("kii->i", b**2) / 2
+    short = [*(matrix.diagonal() - ito), *(matrix.diagonal() - ito[0]), matrix.trace() - ito[0]]
+    return bool(np.isclose(short, number, rtol=1e-6, atol=1e-9).any())
+
+
 def r0_formula(model: Model, values: Values, free: list[sp.Expr], r0: float) -> sp.Expr | None:
     def candidates() -> Iterable[list[sp.Expr]]:
+        if not _may_have_formula(model, values, free, r0, is_r0=True):
+            return
         f, v = _split(model, free)
         if f.rows == 1:
             yield [f[0] / v[0]]
@@ -141,6 +163,8 @@ def growth_formula(
     model: Model, values: Values, free: list[sp.Expr], rate: float
 ) -> sp.Expr | None:
     def candidates() -> Iterable[list[sp.Expr]]:
+        if not _may_have_formula(model, values, free, rate, is_r0=False):
+            return
         f, v = _split(model, free)
         rows = [model.diffusion[model.compartments.index(name)] for name in model.infected]
         noises = [_slopes(model, list(column), free) for column in zip(*rows, strict=True)]

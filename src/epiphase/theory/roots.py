@@ -89,7 +89,12 @@ def jacobian(model: Model, terms: Sequence[sp.Expr], at: Values, moving: Sequenc
 
 @lru_cache(maxsize=256)
 def _derivatives(terms: tuple[sp.Expr, ...], state: tuple[sp.Symbol, ...]) -> list[sp.Expr]:
-    return [derivative(term, x) for term in terms for x in state]
+    used = [sp.S(term).free_symbols for term in terms]
+    return [
+        derivative(term, x) if x in symbols else sp.S.Zero
+        for term, symbols in zip(terms, used, strict=True)
+        for x in state
+    ]
 
 
 @np.errstate(all="ignore")
