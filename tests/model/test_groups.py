@@ -282,3 +282,49 @@ def test_figures_show_totals_with_their_own_quantiles(load):
     assert mean.get_ydata()[-1] == pytest.approx(infected.mean())
     labels = [ax.get_xlabel() for ax in densities_figure(result, Style()).axes[:3]]
     assert labels == ["$S$", "$I$", "$S$"]
+
+
+def with_equations(system):
+    rest = SIS.partition("flows:")[0].replace("compartments: [S, I]\n", "")
+    return rest + "equations: |\n" + "".join(f"  {line}\n" for line in system.splitlines())
+
+
+PLAIN = """\
+dS[i] = (-force[i]*S[i] + gamma[i]*I[i]) dt + sigma*I[i]*S[i] dW[i]  # I is the infected
+dI[i] = (S[i]*sum(j, C[i,j]*I[j]) - gamma[i]*I[i]) dt
+        - sigma*I[i]*S[i] dW[i]
+"""
+LATEX = r"""\begin{aligned}
+dS[i](t) &= [\gamma[i]I[i](t) - S[i]sum(j, C[i,j]I[j])]\,dt + \sigma S[i]I[i]\,\mathrm{d}W[i], \\
+dI[i](t) &= [S[i]force[i] - γ[i]I[i]]\,dt - σI[i]S[i]dW[i](t).
+\end{aligned}"""
+ONE_BY_ONE = """\
+dS[young] = (γ[young]I[young] - force[young]S[young]) dt + σS[young]I[young] dW[young]
+dS[old] = (γ[old]I[old] - force[old]S[old]) dt + σS[old]I[old] dW[old]
+dI[k] = (force[k]S[k] - γ[k]I[k]) dt - σS[k]I[k] dW[k]
+"""
+
+
+@pytest.mark.parametrize("system", [PLAIN, LATEX, ONE_BY_ONE], ids=["plain", "latex", "each"])
+def test_equations_with_groups_give_the_model_of_the_flows(load, system):
+    model, flows = load(with_equations(system)), load(SIS)
+    restored = restore_model(json.loads(json.dumps(model.resolved)))
+    assert essence(restored) == essence(model)
+    assert (model.compartments, model.wieners) == (flows.compartments, flows.wieners)
+    assert model.totals == flows.totals
+    for part in ("drift", "diffusion", "new_infections"):
+        difference = sp.Matrix(getattr(model, part)) - sp.Matrix(getattr(flows, part))
+        assert difference.expand().is_zero_matrix
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("- sigma*I[i]", "- zeta*I[i]", r'line 14, .*"zeta" in "- zeta\*I\[i\]\*S\[i\] dW\[i\]"'),
+        ("- gamma[i]", "- gamma[k]", "line 13, .*the index k stands for no group"),
+        ("dI[i]", "dI[yong]", 'line 13, .*Did you mean "young"'),
+    ],
+)
+def test_a_mistake_in_an_equation_is_shown_on_its_own_line(load, old, new, message):
+    with pytest.raises(InputError, match=message):
+        load(with_equations(PLAIN.replace(old, new)))

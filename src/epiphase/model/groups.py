@@ -8,6 +8,7 @@ import itertools
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,8 +16,9 @@ from epiphase import limits
 from epiphase.errors import InputError, quoted, suggest
 from epiphase.files.document import Document, Place
 from epiphase.model import group_values
+from epiphase.model.group_equations import passages
 from epiphase.model.indices import Binding, Indexed, Indices
-from epiphase.model.written_out import Origin, WrittenOut
+from epiphase.model.written_out import EquationLine, Origin, WrittenOut
 
 T = TypeVar("T")
 
@@ -57,6 +59,9 @@ class _Writer:
         self.tables: list[Path] = []
         self.notes = list(document.notes)
         self.members: dict[str, list[str]] = {}
+        system = self.data.get("equations")
+        self.system = system if isinstance(system, str) else ""
+        self.equation_lines: dict[int, EquationLine] = {}
 
     def written_out(self) -> WrittenOut:
         data = self.data
@@ -76,6 +81,7 @@ class _Writer:
             "definitions": self.section(definitions, ("definitions",)),
             "initial": self.section(self.initial(), ("initial",)),
             "flows": self.flows(),
+            "equations": self.equations(),
             "r0": self.formula(data.get("r0"), ("r0",)),
             "control": self.control(control, levers),
             "claims": {
@@ -92,6 +98,7 @@ class _Writer:
             members=self.members,
             owners=self.owners,
             tables=tuple(self.tables),
+            equation_lines=self.equation_lines,
         )
 
     def at(self, place: Place, work: Callable[[], T]) -> T:
@@ -151,7 +158,10 @@ class _Writer:
         return name
 
     def changed_compartments(self) -> Iterator[tuple[Indexed, Place]]:
-        """The ends of the flows."""
+        """The subjects of the equations, and the ends of the flows."""
+        for passage in passages(self.system):
+            if passage.subject:
+                yield passage.subject, self.line_of_system(passage.line)
         for index, flow in enumerate(_list(self.data.get("flows"))):
             for end in ("from", "to"):
                 if key := Indexed.read(_mapping(flow).get(end)):
@@ -167,6 +177,14 @@ class _Writer:
                 self.declare_compartment(
                     Indexed(key.name, ("i",)) if whole else key, ("compartments", index), whole
                 )
+
+        if not self.data.get("compartments"):
+            for key, place in changed:
+                self.declare_compartment(key, place)
+            for text in _mapping(self.data.get("initial")):
+                key = Indexed.read(text)
+                if key and key.name not in self.members and key.name not in self.owners:
+                    self.declare_compartment(key, ("initial", text))
 
     def declare_compartment(self, key: Indexed, place: Place, in_all_groups: bool = False) -> None:
         if len(key.subscripts) > 1:
@@ -312,6 +330,34 @@ class _Writer:
                 cause = f"are written out to more than the limit of {limits.FLOWS:,} flows."
                 raise self.document.error(f"{cause} Join some with sum(j, ...).", "flows")
         return result
+
+    def line_of_system(self, number: int) -> Place:
+        """A place for errors on this line of the equations. A block starts below its key."""
+        file, first = self.document.source("equations")
+        place = ("equations", number)
+        self.document.sources[place] = (file, first and first + number + ("\n" in self.system))
+        return place
+
+    def equations(self) -> str:
+        """Each equation once for each group that its left-hand side stands for."""
+        lines: list[str] = []
+        typed, first = self.system.split("\n"), self.document.source("equations")[1] or 0
+        for passage in passages(self.system):
+            place = self.line_of_system(passage.line)
+            for binding in self.bindings(
+                passage.subject.subscripts if passage.subject else (), place, {}
+            ):
+                text = self.at(place, partial(self.indices.expand, passage.text, binding))
+                for number, line in enumerate(text.split("\n"), passage.line):
+                    lines.append(line)
+                    in_file = self.document.source(*self.line_of_system(number))[1]
+                    self.equation_lines[first + len(lines)] = EquationLine(
+                        line.strip(), typed[number].strip(), in_file
+                    )
+            if sum(map(len, lines)) > limits.YAML_BYTES:
+                cause = f"are written out to more than the limit of {limits.YAML_BYTES:,} letters."
+                raise self.document.error(f"{cause} Use definitions.", "equations")
+        return "".join(f"{line}\n" for line in lines)
 
     def check_end(self, key: Indexed, place: Place) -> None:
         if key.subscripts and key.name not in self.members:

@@ -9,6 +9,7 @@ Nothing is parsed here but the indices and the sums. All other text is left for 
 
 import itertools
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -27,6 +28,7 @@ _SUM_OR_NAME = re.compile(
     # A name may be in LaTeX, as \sigma_{1} is. It may also be a run of several, as βS is.
     rf"|(?P<name>\\?[^\W\d_](?:(?!sum\s*\(\s*\w+\s*,)\w|(?<=_)\{{\w+\}})*)(?:{_SUBSCRIPTS})?"
 )
+_WIENER = re.compile(r"d\}? ?[WBVZw][\w{}]*$")  # text that ends in dW, or in \mathrm{d}B_1
 _AT_EQUILIBRIUM = re.compile(r"(.+)(_star|_free)")
 
 
@@ -86,11 +88,12 @@ class Indices:
         while match := _SUM_OR_NAME.search(text, position):
             result += text[position : match.start()]
             position = match.end()
+            is_wiener = bool(_WIENER.search(result[-3:] + (match["name"] or "")))
             if match["summed"]:
                 end = _closing_bracket(text, position)
                 result += self._sum(match["summed"], text[position:end], binding)
                 position = end + 1
-            elif (written := self._name(Indexed.of(match), binding)) is None:
+            elif (written := self._name(Indexed.of(match), binding, is_wiener)) is None:
                 result += match["name"]
                 position = match.end("name")
             else:
@@ -114,19 +117,19 @@ class Indices:
                 raise _Mistake(f"a sum that is written out to more than {limit}", fix)
         return f"({' + '.join(terms)})"
 
-    def _name(self, used: Indexed, binding: Binding) -> str | None:
+    def _name(self, used: Indexed, binding: Binding, is_wiener: bool) -> str | None:
         """The name written out; None if no subscripts follow it, though a bracket may."""
         before, name, after = self._declared(used.name)
         rank = self.ranks.get(name)
         known = [item in binding or item in self.groups for item in used.subscripts]
-        if not rank and not (known and all(known)):
+        if not rank and not is_wiener and not (known and all(known)):
             return None  # as in beta[S], where the bracket is a factor
-        if not used.subscripts and used.name not in self.ranks:
+        if not used.subscripts and (not rank or used.name not in self.ranks):
             return None  # it only ends like a declared name
-        if rank == 0 and not _is_differential(used.name):
+        if rank == 0 and not is_wiener:
             fix = f"Remove the index, or give {name} a value for each group."
             raise _Mistake(f"{name} is the same in all groups, but has an index", fix)
-        if rank is None and not _is_differential(used.name):
+        if rank is None and not is_wiener:
             raise _Mistake(f"unknown name {quoted(used.name)}", suggest(used.name, self.ranks))
         if rank and len(used.subscripts) != rank:
             right = Indexed(name, ("i", "j")[:rank])
@@ -167,14 +170,13 @@ class _Mistake(Exception):
 
 def _spellings(typed: str, names: Iterable[str]) -> Sequence[str]:
     def plain(name: str) -> str:
-        return re.sub(r"[\\_{}]", "", spelled_out(name))
+        return re.sub(r"[\\_{}]", "", spelled_out(unicodedata.normalize("NFKC", name)))
 
     return [name for name in names if plain(name) == plain(typed)]
 
 
-def _is_differential(typed: str) -> bool:
-    """Whether it may end in a Wiener increment, such as dB beside a compartment B."""
-    return bool(re.search(r"(?:^|[^a-z])d[^a-z]|d[A-Z]|^d[wz]$", typed))
+def first_indexed(text: str) -> Indexed | None:
+    return next((Indexed.of(x) for x in _INDEXED.finditer(text) if x["subscripts"]), None)
 
 
 def _closing_bracket(text: str, start: int) -> int:

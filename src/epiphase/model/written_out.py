@@ -19,6 +19,15 @@ class Origin:
     """A formula as it was written out -> as it was typed."""
 
 
+@dataclass(frozen=True)
+class EquationLine:
+    """A line of the written-out equations, and the line of the file that it was made from."""
+
+    expanded: str
+    typed: str
+    line: int | None
+
+
 @dataclass(frozen=True, kw_only=True)
 class WrittenOut(Document):
     """`data` has no indices. Its places are reported as the places that they came from."""
@@ -31,18 +40,26 @@ class WrittenOut(Document):
     owners: dict[str, str]
     """A written-out name -> the same with brackets: gamma_old -> gamma[old]."""
     tables: tuple[Path, ...]
+    equation_lines: dict[int, EquationLine]
+    """By the line that each would be on, if the written-out equations stood in the file."""
 
     def source(self, *place: str | int) -> tuple[str, int | None]:
-        return self.written.source(*self._origin(place).place)
+        file, line = self.written.source(*self._origin(place).place)
+        if place[:1] == ("equations",) and line in self.equation_lines:
+            return file, self.equation_lines[line].line
+        return file, line
 
     def where(self, *place: str | int) -> str:
-        return self.written.where(*self._origin(place).place)
+        written = self._origin(place).place
+        return Document(None, self.origin, {written: self.source(*place)}).where(*written)
 
     def error(self, cause: str, *place: str | int) -> InputError:
         origin = self._origin(place)
         chosen = " and ".join(f"{index} = {group}" for index, group in origin.binding.items())
         for expanded, typed in origin.texts.items():
             cause = cause.replace(quoted(expanded), quoted(typed))
+        for line in self.equation_lines.values():
+            cause = cause.replace(quoted(line.expanded), quoted(line.typed))
         return InputError(cause, self.where(*place) + (f", for {chosen}" if chosen else ""))
 
     def _origin(self, place: Place) -> Origin:
