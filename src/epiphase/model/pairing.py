@@ -9,6 +9,7 @@ do. Among related summands, each compartment's net gain is paid for by a compart
 loss, as far as that loss goes. What is left over is a birth or a death.
 """
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -168,6 +169,9 @@ def _related(summands: list[Summand]) -> list[list[Summand]]:
     """The summands in groups, so that no two groups have a monomial in common."""
     holders = defaultdict(list)
     keys = [list(polynomial([summand.coefficient])) for summand in summands]
+    if len(summands) <= _MOST_SHARES:
+        for (loss, own), gain in itertools.product(zip(summands, keys, strict=True), summands):
+            own += polynomial([gain.coefficient]) if _is_taken_from(loss, gain) else []
     for index, own in enumerate(keys):
         for key in own:
             holders[key].append(index)
@@ -183,6 +187,16 @@ def _related(summands: list[Summand]) -> list[list[Summand]]:
                     group += new
             groups.append([summands[index] for index in sorted(group)])
     return groups
+
+
+def _is_taken_from(loss: Summand, gain: Summand) -> bool:
+    """Whether they are like -pkE and kE in an equation other than E's, and so mean (1 - p)kE."""
+    return (
+        loss.compartment == gain.compartment
+        and sign_of(loss.coefficient) < 0 < sign_of(gain.coefficient)
+        and not loss.shape.has(symbol(loss.compartment))
+        and gain.coefficient.free_symbols < loss.coefficient.free_symbols
+    )
 
 
 def _affordable(loss: Polynomial, gainers: list[str], net: Mapping[str, Polynomial]) -> list[str]:

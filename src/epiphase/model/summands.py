@@ -149,7 +149,7 @@ class Splitter:
         """Open the shape's brackets one by one: sums before differences, and short ones first."""
         self.shapes[summand.shape, sign_of(summand.coefficient)].add(summand.compartment)
         self.parts[summand] = []
-        if brackets := brackets_of(summand.shape):
+        if brackets := [x for x in brackets_of(summand.shape) if not self._is_probability(x)]:
             bracket = min(brackets, key=lambda x: (is_difference(x), len(x.args)))
             self.parts[summand] = [
                 self._summand(summand.compartment, part)
@@ -161,6 +161,13 @@ class Splitter:
             for monomial in monomials(summand.formula):
                 key = monomial.as_coeff_Mul()[1], sign_of(monomial)
                 self.monomials[key].add(summand.compartment)
+
+    def _is_probability(self, bracket: sp.Expr) -> bool:
+        """Whether it is like 1 - exp(-βI), which vanishes with I although its two terms do not."""
+        one, rest = bracket.as_coeff_Add()
+        base = (-rest).as_base_exp()[0]
+        is_function = (-rest).is_Function or (-rest).is_Pow
+        return one == 1 and is_function and base not in self.state
 
     def _as_far_as_needed(self, summand: Summand, is_noise: bool) -> list[Summand]:
         parts = self.parts[summand]
@@ -185,11 +192,12 @@ class Splitter:
         Opening it would count βVI as a loss of infected, and so change R0. But I (βN - γ - βI),
         which has no rate in front, must be opened; and so must a term that is the whole equation.
         """
-        outside = [x for x in sp.Mul.make_args(summand.shape) if not x.is_Add]
+        factors = sp.Mul.make_args(summand.shape)
+        forces = [x for x in factors if x.is_Add and self._is_probability(x)]
         return (
             symbol(summand.compartment) in self.infected
             and bool(summand.coefficient.free_symbols)
-            and any(x.as_base_exp()[0] in self.infected for x in outside)
+            and (bool(forces) or any(x.as_base_exp()[0] in self.infected for x in factors))
             and any(sign_of(x) < 0 for x in self.products[summand.compartment])
             and not any(
                 self.monomials[x.as_coeff_Mul()[1], -sign_of(x)] - {summand.compartment}
