@@ -143,6 +143,7 @@ def system(equations, parameters, compartments, infected="", **more):
         ("dI/dt = β(1 - V - I)I - γI\ndV/dt = 0", "I V", "I", ">I beta*(1-V-I)*I; I> gamma*I"),
         ("dI/dt = I(β - γ - βI)", "I", "I", ">I beta*I; I> gamma*I + beta*I^2"),
         ("dI/dt = k(1 - e^{-βI}) - γI", "I", "I", ">I k*(1 - exp(-beta*I)); I> gamma*I"),
+        ("dX/dt = -pkX\ndY/dt = kX - (1 - p)kX", "X Y", "", "X>Y p*k*X"),
         ("dI/dt = (β - γ)I", "I", "I", ">I beta*I; I> gamma*I"),
         ("dI/dt = -(γ - pq)I + βI", "I", "I", ">I beta*I; I> (gamma - p*q)*I"),
         ("dX/dt = k(Y - X)\ndY/dt = -k(Y - X)", "X Y", "", "X>Y k*X; Y>X k*Y"),

@@ -173,7 +173,7 @@ def _related(summands: list[Summand]) -> list[list[Summand]]:
         for (loss, own), gain in itertools.product(zip(summands, keys, strict=True), summands):
             own += polynomial([gain.coefficient]) if _is_taken_from(loss, gain) else []
     for index, own in enumerate(keys):
-        for key in own:
+        for key in dict.fromkeys(own):
             holders[key].append(index)
     groups, seen = [], set()
     for first in range(len(summands)):
