@@ -89,7 +89,7 @@ class System:
             raise self.document.error(f"{cause} Write the model with `flows`.", "equations")
         recovery = Recovery(self.compartments, self.file.infected, numbers)
         drift = {name: side.drift for name, side in sides.items()}
-        flows = self.checked(recovery.flows(drift), drift)
+        flows = self.checked(recovery.rates(drift), drift)
         terms: list[Term] = [
             Drift(source=x.source, target=x.target, place=_place(x), rate=x.amount) for x in flows
         ]

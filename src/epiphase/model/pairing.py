@@ -47,7 +47,7 @@ class Recovery:
     numbers: Mapping[str, float]
     """The parameters' values. They only tell a share, as in pkE, from a yield, as in NδI."""
 
-    def flows(self, drift: Mapping[str, sp.Expr]) -> list[Transfer]:
+    def rates(self, drift: Mapping[str, sp.Expr]) -> list[Transfer]:
         """Births, then flows between compartments, then deaths."""
         transfers, unpaired = self._paired(drift, is_noise=False)
         for summand in unpaired:

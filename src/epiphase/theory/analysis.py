@@ -53,7 +53,8 @@ class Analysis:
     """For `disease_free`, `endemic`, `r0` and `generator`: why there is none, or how to read it."""
     equations: list[str] = field(default_factory=list)
     """The system as it was read, in Itô's sense."""
-    flows: list[str] = field(default_factory=list)
+    terms: list[str] = field(default_factory=list)
+    """Its flows and their noise, each with the compartments that it joins."""
     r0_next_generation: float | None = None
     """The same as `r0`, unless the model gives its own formula for that."""
 
@@ -64,7 +65,7 @@ class Analysis:
     def to_text(self) -> str:
         lines = [f"Model {self.model}", "", "Equations as read, in Itô's sense"]
         lines += [f"  {equation}" for equation in self.equations]
-        lines += ["", "Flows", *(f"  {flow}" for flow in self.flows), "", "Disease-free state"]
+        lines += ["", "Flows", *(f"  {term}" for term in self.terms), "", "Disease-free state"]
         for name, value in (self.disease_free or {}).items():
             lines.append(f"  {name} = {self._both(f'{name}_free', value)}")
         lines += self._note("disease_free")
@@ -202,7 +203,7 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
         formulas={name: formula for name, formula in written.items() if formula is not None},
         notes={key: note for key, note in notes.items() if note},
         equations=system_as_text(model),
-        flows=flows_as_text(model),
+        terms=flows_as_text(model),
     )
 
 
