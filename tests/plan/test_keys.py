@@ -121,6 +121,8 @@ MODEL_KEYS = [
     ("compartments", ["I", "S", "R"], EVERYTHING),
     ("infected", ["I", "R"], EVERYTHING),
     ("transmission", "gamma", EVERYTHING),
+    ("r0", "beta/gamma", EVERYTHING),
+    ("interpretation", "stratonovich", EVERYTHING),
     ("parameters", MODEL["parameters"] | {"sigma": 0.6}, EVERYTHING),
     ("parameters", MODEL["parameters"] | {"price": 3}, CONTROL),
     ("parameters", MODEL["parameters"] | {"limit": 3}, DATASETS),
@@ -147,6 +149,21 @@ MODEL_KEYS = [
     ("claims.mean.average", "S", DATASETS),
     ("claims.mean.bound", 2, DATASETS),
 ]
+# The keys that cannot go with the flows above, changed in a model of their own.
+GROUPED = {
+    "name": "grouped",
+    "groups": ["a", "b"],
+    "equations": "dS[i] = (I[i] - beta*S[i]*I[i]) dt\ndI[i] = (beta*S[i]*I[i] - (1 + u)*I[i]) dt",
+    "infected": ["I"],
+    "parameters": {"beta": 3},
+    "initial": {"S": 1, "I": 0.25},
+    "control": {"levers": {"u": [0, 1]}, "cost": "sum(j, I[j]) + u^2"},
+}
+GROUPED_KEYS = [
+    ("groups", ["a", "b", "c"], EVERYTHING),
+    ("equations", GROUPED["equations"].replace("(1 + u)", "(2 + u)"), EVERYTHING),
+    ("equations", GROUPED["equations"].replace("beta*", "β "), DATASETS),
+]
 HAS_ONE_VALUE = {"format_version"}
 
 
@@ -170,7 +187,8 @@ def keys_of(schema):
 
 def test_every_key_of_both_schemas_is_changed_below():
     study_keys = [f"studies.s.{key}" for key, *_ in STUDY_KEYS] + [key for key, *_ in FILE_KEYS]
-    for schema, changed in ((StudyFile, study_keys), (ModelFile, [key for key, *_ in MODEL_KEYS])):
+    model_keys = [key for key, *_ in MODEL_KEYS + GROUPED_KEYS]
+    for schema, changed in ((StudyFile, study_keys), (ModelFile, model_keys)):
         keys = set(keys_of(schema)) - HAS_ONE_VALUE
         assert len(keys) > 20
         paths = [tuple(key.split(".")) for key in changed]
@@ -204,8 +222,8 @@ def reruns(folder):
         plan = make_plan(merged([parse_document(file, str(folder / "study.yaml"))]), None)
         return {job.kind: job.task for job in plan.jobs()}
 
-    def compare(before, file=None, model=MODEL):
-        old = tasks(json.dumps(before), json.dumps(MODEL))
+    def compare(before, file=None, model=MODEL, model_before=MODEL):
+        old = tasks(json.dumps(before), json.dumps(model_before))
         new = tasks(json.dumps(file or before), json.dumps(model))
         return {kind for kind in old if old[kind] != new[kind]}
 
@@ -236,6 +254,12 @@ def test_a_key_of_the_whole_study_file(key, value, expected, reruns):
 @pytest.mark.parametrize(("key", "value", "expected"), MODEL_KEYS)
 def test_a_key_of_a_model(key, value, expected, reruns):
     assert reruns(file_of(), model=changed(MODEL, key, value)) == expected | {"summarise"}
+
+
+@pytest.mark.parametrize(("key", "value", "expected"), GROUPED_KEYS)
+def test_a_key_of_a_model_with_equations(key, value, expected, reruns):
+    after = changed(GROUPED, key, value)
+    assert reruns(file_of(), model=after, model_before=GROUPED) == expected | {"summarise"}
 
 
 def test_the_order_of_keys_and_the_form_of_numbers_rerun_nothing(reruns):

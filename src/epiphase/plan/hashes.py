@@ -45,6 +45,7 @@ WORDING = Places(
     "study.initial",
     "model.resolved.definitions",
     "model.resolved.initial",
+    "model.resolved.equations",
     "model.resolved.flows.*.rate",
     "model.resolved.flows.*.noise",
     "model.resolved.control.levers",
