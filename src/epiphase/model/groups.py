@@ -80,7 +80,7 @@ class _Writer:
             "parameters": self.section(parameters, ("parameters",)),
             "definitions": self.section(definitions, ("definitions",)),
             "initial": self.section(self.initial(), ("initial",)),
-            "flows": self.flows(),
+            "flows": self.all_flows(),
             "equations": self.equations(),
             "r0": self.formula(data.get("r0"), ("r0",)),
             "control": self.control(control, levers),
@@ -305,7 +305,7 @@ class _Writer:
             result[name] = self.formula(entry.value, (*place, name), entry.place, entry.binding)
         return result
 
-    def flows(self) -> list[Any]:
+    def all_flows(self) -> list[Any]:
         """A flow stands for one flow for each value of the indices in its ends."""
         result: list[Any] = []
         for index, flow in enumerate(_list(self.data.get("flows"))):
