@@ -1,4 +1,5 @@
 import os
+import signal
 
 import pytest
 
@@ -8,6 +9,11 @@ from epiphase.plan.cache import load_plan
 from epiphase.study.source import merged
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# A shell's background job inherits these signals as ignored. The tests of stopping send them.
+for number, usual in ((signal.SIGINT, signal.default_int_handler), (signal.SIGHUP, signal.SIG_DFL)):
+    if signal.getsignal(number) is signal.SIG_IGN:
+        signal.signal(number, usual)
 
 
 @pytest.fixture
