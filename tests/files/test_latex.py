@@ -8,7 +8,7 @@ import pytest
 from support import command, make_model
 
 from epiphase import analyze_model, control_equations, list_models
-from epiphase.aggregate.summary import TABLES, summarise
+from epiphase.aggregate.summary import TABLES, stack_tables
 from epiphase.files.results import write_tables
 from epiphase.model.printing import latex_name
 
@@ -36,7 +36,7 @@ def summary(tmp_path):
     frame = pd.DataFrame({"quantity": NOTES, "β": 1e-7, "note": NOTES[::-1]})
     for table in TABLES:
         write_tables(tmp_path / "study" / "model" / table, frame)
-    summarise({}, [["study", "model"]], tmp_path / "summary")
+    stack_tables([["study", "model"]], tmp_path / "summary")
     return tmp_path / "summary"
 
 

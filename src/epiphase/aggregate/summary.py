@@ -41,8 +41,8 @@ def claim_shares(columns: Mapping[str, NDArray[Any]], claims: Mapping[str, str])
     return pd.DataFrame(rows, columns=_SHARES)
 
 
-def summarise(config: dict[str, Any], experiments: list[list[str]], folder: Path) -> None:
-    """Each table of all the experiments, one under the other, and what the run was made with."""
+def stack_tables(experiments: list[list[str]], folder: Path) -> None:
+    """Each table of all the experiments, one under the other."""
     for table in TABLES:
         parts = {
             (study, model): read_written_table(
@@ -54,6 +54,11 @@ def summarise(config: dict[str, Any], experiments: list[list[str]], folder: Path
         filled = {key: part for key, part in parts.items() if len(part)} or parts
         frame = pd.concat(filled, names=["study", "model"]).reset_index(["study", "model"])
         write_tables(folder / table, frame)
+
+
+def summarise(config: dict[str, Any], experiments: list[list[str]], folder: Path) -> None:
+    """The stacked tables, and what the run was made with."""
+    stack_tables(experiments, folder)
     runs = _runs(experiments, folder.parent)
     provenance = {
         "format_version": config["format_version"],
