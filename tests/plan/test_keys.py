@@ -318,10 +318,12 @@ def test_a_field_that_is_added_to_the_model_is_hashed_with_its_parameters():
 
 
 def test_every_place_on_the_lists_exists(folder):
-    (folder / "model.yaml").write_text(json.dumps(MODEL))
-    resolver = Resolver(parse_document(json.dumps(file_of("grid")), str(folder / "study.yaml")))
-    (experiment,) = resolver.experiments("s", StudySection.model_validate(STUDIES["grid"]))
-    paths = list(facts_of(experiment, skipped=Places("model.document.*")))
+    paths = []
+    for model, study in ((MODEL, "grid"), (GROUPED, "scenario")):
+        (folder / "model.yaml").write_text(json.dumps(model))
+        resolver = Resolver(parse_document(json.dumps(file_of(study)), str(folder / "study.yaml")))
+        (experiment,) = resolver.experiments("s", StudySection.model_validate(STUDIES[study]))
+        paths += facts_of(experiment, skipped=Places("model.document.*"))
     lists = [value for value in vars(hashes).values() if isinstance(value, Places)]
     patterns = {pattern for places in lists for pattern in places.patterns}
     assert len(patterns) > 20

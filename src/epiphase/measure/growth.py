@@ -31,7 +31,7 @@ _BEHIND = 400  # all infected share one scale, and a logarithm this far below th
 # Where ln(infected) is read, in base steps: at whole periods, or else at uneven intervals, so
 # that an oscillation of unknown period cannot hide between them.
 _PERIODIC_MARKS, _UNEVEN_MARKS = (40, 80, 120, 160, 200), (40, 71, 118, 163, 200)
-# A run is lengthened up to this many steps for accuracy, and further while its sign is in doubt.
+# A run is lengthened up to this many steps for accuracy, and further while that is worse than 10%.
 _LONG_RUN, _LONGEST_RUN = 2**14, 2**18
 
 
@@ -100,7 +100,7 @@ class _Measurement:
             final_sampling = self.sampling * math.sqrt(len(_PILOT) / max(128, self.settings.paths))
             enough = np.maximum(final_sampling, 3e-5 * self.size)
             steps = np.array([probe.steps for probe in self.probes])
-            longest = np.where(np.abs(self.rate) < 4 * self.straying, _LONGEST_RUN, _LONG_RUN)
+            longest = np.where(np.abs(self.rate) < 10 * self.straying, _LONGEST_RUN, _LONG_RUN)
             too_short = (self.straying > np.fmax(enough, self.host_transient)) & (
                 4 * steps <= longest
             )
