@@ -43,12 +43,14 @@ def _steps(paths: int, factor: float, seed: int) -> tuple[Settings, list[Steppin
 
 def step_per_cell(paths: int, factor: float, seed: int) -> Array:
     settings, steps = _steps(paths, factor, seed)
-    return tally_paths(KERNEL, VALUES, steps, settings)["p_extinct"]
+    columns, _ = tally_paths(KERNEL, VALUES, steps, settings)
+    return columns["p_extinct"]
 
 
 def one_step(paths: int, dt: float, seed: int) -> Array:
     settings = Settings(paths, HORIZON, dt, seed, LEVEL)
-    return tally_paths(KERNEL, VALUES, [Stepping(dt)] * len(R0), settings)["p_extinct"]
+    columns, _ = tally_paths(KERNEL, VALUES, [Stepping(dt)] * len(R0), settings)
+    return columns["p_extinct"]
 
 
 def kernel_alone(paths: int, dt: float, seed: int) -> Array:
