@@ -96,7 +96,7 @@ def advance(
                         call_at(addresses.coordinates, own, increments, lanes)
                         set_levers(own, lanes, layout, policy)
                     if try_step(addresses, own, increments, lanes, layout.header_length):
-                        most = min(_SUBSTEPS + _SUBSTEPS_PER_STEP * step, own[header.MOST_SUBSTEPS])
+                        most = _most_substeps(own, step)
                         retake_in_halves(addresses, own, increments, key, block, layout, most, tree)
 
 
@@ -134,3 +134,10 @@ def _set_clock(work: Array, steps: Steps, step: int) -> None:
     elapsed = 0.0 if is_opening else (step + steps.staggered / 2) * length
     work[header.CLOCK] = work[header.START_TIME] + elapsed
     work[header.NOISE_CLOCK] = work[header.START_TIME] + max(step, 0) * length
+
+
+@inlined
+def _most_substeps(work: Array, step: int) -> float:
+    """A stiff path needs more of them where the limit on rate * step is tighter, as in a burst."""
+    tightness = min(4 / work[header.RATE_LIMIT], 16.0)
+    return min(tightness * (_SUBSTEPS + _SUBSTEPS_PER_STEP * step), work[header.MOST_SUBSTEPS])
