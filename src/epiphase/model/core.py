@@ -14,8 +14,12 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from epiphase.files.document import Document
+from epiphase.model.delays import Delay
+from epiphase.model.environment import EnvironmentVariable
 from epiphase.model.evaluation import evaluate
 from epiphase.model.flows import Flow, as_flows
+from epiphase.model.jumps import Jump, JumpProcess
+from epiphase.model.regimes import Regimes
 from epiphase.model.schema import Prediction
 from epiphase.model.symbols import NOISE, TIME, derived_names, symbol
 from epiphase.model.terms import Drift, Term, Wiener, first_unknown
@@ -148,6 +152,22 @@ class Model:
     def terms_of_kind(self, kind: type[Kind]) -> list[Kind]:
         return [term for term in self.terms if type(term) is kind]
 
+    @cached_property
+    def environment(self) -> tuple[EnvironmentVariable, ...]:
+        return tuple(self.terms_of_kind(EnvironmentVariable))
+
+    @cached_property
+    def regimes(self) -> Regimes | None:
+        return next(iter(self.terms_of_kind(Regimes)), None)
+
+    @cached_property
+    def jump_processes(self) -> tuple[JumpProcess, ...]:
+        return tuple(dict.fromkeys(term.process for term in self.terms_of_kind(Jump)))
+
+    @cached_property
+    def delays(self) -> tuple[Delay, ...]:
+        return tuple(self.terms_of_kind(Delay))
+
     def require_kinds(self, kinds: Collection[type[Term]], task: str) -> None:
         """Refuse a term of any other kind. `task` is what cannot be done: "simulate", say."""
         if term := first_unknown(self.terms, kinds):
@@ -179,8 +199,10 @@ class Model:
 
     @cached_property
     def wieners(self) -> tuple[str, ...]:
-        """The names of the independent Wiener processes, in the order of their first use."""
-        return tuple(dict.fromkeys(term.process for term in self.terms_of_kind(Wiener)))
+        """The independent Wiener processes in the order of first use, the environment's last."""
+        own = [term.process for term in self.terms_of_kind(Wiener)]
+        outer = [process for variable in self.environment for process, _ in variable.noises]
+        return tuple(dict.fromkeys([*own, *outer]))
 
     @cached_property
     def diffusion(self) -> tuple[tuple[sp.Expr, ...], ...]:
@@ -204,7 +226,31 @@ class Model:
 
     @cached_property
     def without_noise(self) -> "Model":
-        return replace(self, terms=tuple(x for term in self.terms for x in term.without_noise()))
+        """The environment at rest, rates averaged over the regimes, and jumps as their mean."""
+        resting = {symbol(variable.coordinate): variable.rest for variable in self.environment}
+        resting |= {
+            symbol(x.name): resting[symbol(x.of)] for x in self.delays if symbol(x.of) in resting
+        }
+        kept = [
+            part.map_formulas(lambda formula: formula.xreplace(resting))
+            for term in self.terms
+            for part in term.without_noise()
+            if part.ends <= set(self.compartments)
+            and not (isinstance(part, Delay) and symbol(part.name) in resting)
+        ]
+        if self.regimes:
+            kept = [term.map_formulas(self.regimes.averaged) for term in kept]
+        return replace(self, terms=tuple(kept))
+
+    @cached_property
+    def without_delay(self) -> "Model":
+        """Each X(t - lag) as X. That keeps the equilibria, but not their stability."""
+        if not self.delays:
+            return self
+        present = {symbol(delay.name): symbol(delay.of) for delay in self.delays}
+        kept = [term for term in self.terms if type(term) is not Delay]
+        terms = (term.map_formulas(lambda formula: formula.xreplace(present)) for term in kept)
+        return replace(self, terms=tuple(terms))
 
     def values(self, changes: Mapping[str, ArrayLike] | None = None) -> dict[str, Array]:
         """The Values of some cells. `changes` gives a number or a column for some of the names.
@@ -224,6 +270,11 @@ class Model:
         for name in self.following(changes or ()):
             values[name] = evaluate([self.parameter_formulas[name]], values)[0]
         starts = evaluate([self.initial[name] for name in self.compartments], values)
+        values |= {
+            variable.coordinate: evaluate([variable.start], values)[0]
+            for variable in self.environment
+            if variable.coordinate not in values
+        }
         return dict(zip(self.compartments, starts, strict=True)) | values
 
     def following(self, changed: Collection[str]) -> list[str]:
@@ -242,4 +293,7 @@ class Model:
         for compartment in self.compartments:
             if self.initial[compartment].has(*map(symbol, [name, *following])):
                 new[compartment] = evaluate([self.initial[compartment]], new)[0]
+        for variable in self.environment:
+            if variable.start.has(*map(symbol, [name, *following])):
+                new[variable.coordinate] = evaluate([variable.start], new)[0]
         return new

@@ -20,7 +20,7 @@ Columns = dict[str, NDArray[Any]]
 """The name of a result -> its value in each cell."""
 Values = Mapping[str, Array]
 """A name -> its value in each cell. The names are those of the parameters, of NOISE, and of the
-compartments, which stand for their initial values."""
+compartments and the environment's coordinates, which stand for their initial values."""
 
 
 def take(values: Values, cells: Index | slice) -> dict[str, Array]:
