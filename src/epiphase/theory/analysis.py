@@ -57,6 +57,9 @@ class Analysis:
     """Its flows and their noise, each with the compartments that it joins."""
     r0_next_generation: float | None = None
     """The same as `r0`, unless the model gives its own formula for that."""
+    growth_rate_lower: float | None = None
+    growth_rate_upper: float | None = None
+    """Bounds on the growth rate. Where it is derived, they lie its error below and above it."""
 
     def to_json(self) -> str:
         texts = {name: as_text(formula) for name, formula in self.formulas.items()}
@@ -73,6 +76,10 @@ class Analysis:
         lines.append(f"Growth rate λ = {self._both('growth_rate', self.growth_rate)}")
         error = f", error about {self.growth_rate_error:.0e}" if self.growth_rate_error else ""
         lines.append(f"  method: {self.growth_rate_method}{error}")
+        bounds = {"at least": self.growth_rate_lower, "at most": self.growth_rate_upper}
+        known = [f"{side} {bound:.6g}" for side, bound in bounds.items() if bound is not None]
+        if self.growth_rate is None and known:
+            lines.append(f"  bounds: λ is {' and '.join(known)}")
         for order, exponent in self.moment_exponents.items():
             lines.append(f"Moment exponent for p = {order}: {self._both('', exponent)}")
         lines += ["", "Endemic equilibria", *self._note("endemic")]
@@ -191,6 +198,8 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
         r0_next_generation=next_generation,
         growth_rate=rate,
         growth_rate_error=_number(derived["growth_rate_theory_error"]),
+        growth_rate_lower=_number(derived["growth_rate_lower"]),
+        growth_rate_upper=_number(derived["growth_rate_upper"]),
         growth_rate_method=derived["growth_rate_method"][0],
         moment_exponents={
             f"{p:g}": _number(derived[f"moment_exponent_{p:g}_theory"]) for p in orders

@@ -79,6 +79,8 @@ def _one_case(model: Model, values: Values, orders: Sequence[float]) -> Columns:
     return {
         "growth_rate_theory": rate,
         "growth_rate_theory_error": error,
+        "growth_rate_lower": rate - error,
+        "growth_rate_upper": rate + error,
         "growth_rate_method": method,
         **{f"moment_exponent_{p:g}_theory": row for p, row in zip(orders, moments, strict=True)},
     }
