@@ -5,8 +5,8 @@ import textwrap
 from typing import Any
 
 import numpy as np
-import seaborn as sns
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -56,7 +56,6 @@ def schedule_figure(dataset: xr.Dataset, style: Style) -> Figure:
     )
     figure.suptitle(f"{style.title(dataset.attrs['model_name'])}\n{textwrap.fill(result, 55)}")
     legend(figure, figure.axes, 4)
-    sns.despine(figure)
     return figure
 
 
@@ -83,7 +82,7 @@ def policy_figure(dataset: xr.Dataset, style: Style) -> Figure:
                 *states,
                 policy[index].values,
                 levels,
-                cmap=sns.color_palette("rocket_r", as_cmap=True),
+                cmap=colormaps["magma_r"],
             )
             ax.set(xlabel=style.label(names[0]), ylabel=style.label(names[1]))
         if not flat:
@@ -112,7 +111,7 @@ def costs_figure(dataset: xr.Dataset, style: Style) -> Figure:
         values = part[name].values
         gaps = {"no effort is enough": np.isinf(values), "no value": np.isnan(values)}
         if len(layout.shown) == 2:
-            colours = sns.color_palette("rocket_r", as_cmap=True).with_extremes(bad="0.85")
+            colours = colormaps["magma_r"].with_extremes(bad="0.85")
             mesh = maps.shade(ax, layout, part, np.ma.masked_invalid(values), style, cmap=colours)
             figure.colorbar(mesh, label=label, location="top")
             for (text, mask), marker in zip(gaps.items(), "+x", strict=True):
@@ -132,7 +131,6 @@ def costs_figure(dataset: xr.Dataset, style: Style) -> Figure:
                     transform=ax.get_xaxis_transform(),
                     label=text,
                 )
-        sns.despine(ax=ax)
     figure.suptitle(
         f"{style.title(dataset.attrs['model_name'])}  {layout.caption(facet, style)}".strip()
     )

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 import xarray as xr
-from matplotlib import patheffects
+from matplotlib import colormaps, patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import ListedColormap
@@ -66,9 +65,7 @@ def shade(
 def probability(
     ax: Axes, layout: Layout, part: xr.Dataset, style: Style, darkest: float = 0.85
 ) -> QuadMesh:
-    colours = ListedColormap(
-        sns.color_palette("Blues", as_cmap=True)(np.linspace(0.03, darkest, 256))
-    )
+    colours = ListedColormap(colormaps["Blues"](np.linspace(0.03, darkest, 256)))
     shares = part["p_extinct"].values
     return shade(
         ax, layout, part, shares, style, cmap=colours.with_extremes(bad="0.85"), vmin=0, vmax=1

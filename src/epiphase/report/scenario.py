@@ -6,7 +6,6 @@ import re
 import textwrap
 
 import numpy as np
-import seaborn as sns
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -72,8 +71,28 @@ def trajectories_figure(dataset: xr.Dataset, style: Style) -> Figure:
         ax.set_xlim(0, time[-1])
     figure.suptitle(_heading(dataset, style))
     legend(figure, figure.axes, 5 if columns > 2 else 3)
-    sns.despine(figure)
     return figure
+
+
+def slope_segment(
+    time: np.ndarray, quantiles: np.ndarray, slope: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ends of a line of this slope that touches the median path, and stays among the paths.
+
+    λ is the slope of a small infection, so the line touches the median where that is smallest:
+    before its peak if λ > 0, and after it otherwise. The line ends where it leaves the range of
+    the paths, but not before it has covered a quarter of that range.
+    """
+    median = np.where(np.isfinite(quantiles[:, 2]), quantiles[:, 2], np.nan)
+    peak = int(np.nanargmax(median))
+    at = np.nanargmin(median[: peak + 1]) if slope > 0 else peak + np.nanargmin(median[peak:])
+    ends = time[[0, -1]]
+    if slope:
+        seen = quantiles[np.isfinite(quantiles)]
+        top = max(seen.max(), median[at] + (np.ptp(seen) or 1.0) / 4)
+        crossed = time[at] + (np.array([seen.min(), top]) - median[at]) / slope
+        ends = np.clip(np.sort(crossed), *ends)
+    return ends, median[at] + slope * (ends - time[at])
 
 
 def fate_figure(dataset: xr.Dataset, style: Style) -> Figure:
@@ -84,11 +103,10 @@ def fate_figure(dataset: xr.Dataset, style: Style) -> Figure:
         dataset[f"log_infected_{n}"].values / math.log(10) for n in ("quantiles", "samples")
     )
     _ensemble(paths, time, *(np.where(np.isfinite(x), x, np.nan) for x in (quantiles, samples)))
-    if math.isfinite(derived + quantiles[0, 2]):
-        anchor = -1 if derived < 0 and dataset["outcome"] == "extinct" else 0
-        paths.set_ylim(paths.get_ylim())
-        line = quantiles[anchor, 2] + derived * (time - time[anchor]) / math.log(10)
-        paths.plot(time, line, color=VERMILION, label="derived")
+    if math.isfinite(derived) and np.isfinite(quantiles[:, 2]).any():
+        paths.plot(time, quantiles[:, 2], color=BLUE, linewidth=0.9, label="median")
+        segment = slope_segment(time, quantiles, derived / math.log(10))
+        paths.plot(*segment, "--", color=VERMILION, linewidth=1.5, label="derived")
     paths.set(xlabel=style.label("time"), ylabel=r"$\log_{10}$ infected", xlim=(0, time[-1]))
     low, high = (dataset[f"extinct_by_{end}"] for end in ("low", "high"))
     times.fill_between(time, low, high, color=BLUE, alpha=0.25, linewidth=0)
@@ -110,7 +128,6 @@ def fate_figure(dataset: xr.Dataset, style: Style) -> Figure:
     )
     figure.suptitle(_heading(dataset, style, ";  ".join(parts).replace("= -", "= −")))
     legend(figure, figure.axes, 6)
-    sns.despine(figure)
     return figure
 
 
@@ -161,9 +178,8 @@ def densities_figure(dataset: xr.Dataset, style: Style) -> Figure:
     x, y = (dataset["joint_density"].attrs[axis] for axis in "xy")
     joint.set(xlabel=style.label(x), ylabel=style.label(y))
     if spread[x] and spread[y]:
-        colours = sns.color_palette("Blues", as_cmap=True)
         mesh = joint.pcolormesh(
-            ends[x], ends[y], dataset["joint_density"].T, cmap=colours, rasterized=True
+            ends[x], ends[y], dataset["joint_density"].T, cmap="Blues", rasterized=True
         )
         figure.colorbar(mesh, label="joint density")
     else:
@@ -176,5 +192,4 @@ def densities_figure(dataset: xr.Dataset, style: Style) -> Figure:
             average, bound = (dataset[f"{kind}_{claim}"].item() for kind in ("average", "bound"))
             lines.append(f"{style.title(claim)}: time average {average:.3g}, bound {bound:.3g}")
     figure.suptitle(_heading(dataset, style, "\n".join(lines)))
-    sns.despine(figure)
     return figure

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
-import seaborn as sns
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
@@ -53,12 +52,15 @@ class Style:
         sizes = ("font.size", "axes.labelsize", "axes.titlesize", "figure.titlesize")
         small = ("xtick.labelsize", "ytick.labelsize", "legend.fontsize")
         settings: Any = {
-            **sns.axes_style("ticks"),
-            **sns.plotting_context("paper"),
             **dict.fromkeys(sizes, self.font_size),
             **dict.fromkeys(small, self.font_size - 1),
             "font.sans-serif": ["DejaVu Sans"],
             "axes.linewidth": 0.7,
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "lines.linewidth": 1.2,
+            "lines.markersize": 4.8,
+            "patch.linewidth": 0.8,
             "axes.formatter.useoffset": False,
             "axes.formatter.limits": (-3, 5),
             "legend.frameon": False,
