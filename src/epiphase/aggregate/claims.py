@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
+from epiphase.aggregate.margins import claim_margin
 from epiphase.measure.statistics import sure_sign, z_score
 from epiphase.model.core import Array, Claim, Columns, Mask, Model, Values, evaluate
 from epiphase.model.relaxation import at_state
@@ -39,6 +40,7 @@ def claim_columns(
         refuted = trusted & false & ~true & ~simulated.speaks_for
         refuted &= ~(verdict.holds & verdict.r0_is_doubted)
         found[f"holds_{name}"] = verdict.holds
+        found[f"margin_{name}"] = claim_margin(claim.when, verdict.inputs, verdict.holds)
         found[f"true_{name}"] = np.select([refuted, trusted & true & ~false], [0.0, 1.0], np.nan)
         found[f"contradicted_{name}"] = verdict.holds & refuted
     return found

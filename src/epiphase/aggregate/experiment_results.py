@@ -1,5 +1,6 @@
 """From an experiment's chunks to its dataset and its tables."""
 
+import json
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from epiphase.study.chunks import chunk_versions, read_chunks, unpacked
 from epiphase.study.experiment import Experiment
 
 _PRINTED = ["quantity", "printed", "recomputed", "agrees", "note"]
+_MAPPED = ["outcome", "outcome_reason", "growth_rate"]
 
 
 def aggregate(experiment: Experiment, task: dict[str, Any], folder: Path) -> list[Versions]:
@@ -33,6 +35,16 @@ def aggregate(experiment: Experiment, task: dict[str, Any], folder: Path) -> lis
     dataset = to_dataset(experiment, columns, arrays | schedules)
     shown = ("agree", "disagree", "undecided", "confirmed")
     dataset.attrs |= {f"cells_{name}": counts[name] for name in shown}
+    boundary = _boundary(experiment, columns, refined)
+    (folder / "refined.parquet").unlink(missing_ok=True)
+    if refined:
+        places, more = adaptive.lattice_cells(experiment, refined[adaptive.PLACE])
+        frame = to_frame(experiment, places, more, complete(experiment, more, refined))
+        write_parquet(folder / "refined.parquet", frame, experiment.attributes())
+        # With these, the dataset alone gives the map. As variables they would need a dimension
+        # of their own, which would multiply the rows of `dataset.to_dataframe()`.
+        for name, table in (("boundary", boundary), ("refined", frame[[*places, *_MAPPED]])):
+            dataset.attrs[name] = json.dumps(table.to_dict("list"), separators=(",", ":"))
     write_dataset(folder / "dataset.nc", dataset)
     axes = grid.grid_columns(experiment.axes)
     axes = {name: axes[name] for name in experiment.axes} | text_columns(dataset)
@@ -43,12 +55,7 @@ def aggregate(experiment: Experiment, task: dict[str, Any], folder: Path) -> lis
             rows.transpose([list(experiment.shape).index(n) for n in experiment.axes]).ravel()
         )
     write_parquet(folder / "cells.parquet", frame, experiment.attributes())
-    (folder / "refined.parquet").unlink(missing_ok=True)
-    if refined:
-        places, more = adaptive.lattice_cells(experiment, refined[adaptive.PLACE])
-        frame = to_frame(experiment, places, more, complete(experiment, more, refined))
-        write_parquet(folder / "refined.parquet", frame, experiment.attributes())
-    write_tables(folder / "boundary", _boundary(experiment, columns, refined))
+    write_tables(folder / "boundary", boundary)
     write_tables(folder / "agreement", pd.DataFrame([counts]))
     write_tables(
         folder / "claims",

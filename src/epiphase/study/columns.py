@@ -7,7 +7,7 @@ _RESERVED = re.compile(
     r"r0|outcome|failure|paths|dt|cell|cost|least_effort|p_extinct|p_holding|p_negative|tail_rate"
     r"|growth_rate|mean_infected|holding_ratio|extinction_level|step_error|step_ok|along"
     r"|(growth_rate|p_extinct|p_negative|tail_rate|mean_infected|extinction_time|moment_exponent"
-    r"|least_effort|holds|true|contradicted|average|bound|boundary|gain)_.+"
+    r"|least_effort|holds|margin|true|contradicted|average|bound|boundary|gain)_.+"
     r"|cost_(error|uncontrolled|deterministic|cross_check|open_loop|simulated)(_.+)?"
     r"|(control|feedback|ensemble)_status"
     r"|outcome_(reason|confirmed|time)|horizon_needed|extinct_slope(_se|_agrees)?|rates_disagree"
