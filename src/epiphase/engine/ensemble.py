@@ -103,12 +103,12 @@ class Ensemble:
         ranges = map(float, (horizon, x_low, x_high, y_low, y_high))
         self._policy = PolicyTable(np.ascontiguousarray(policy.table, float), *ranges)
 
-    def advance(self, base_steps: int) -> None:
+    def advance(self, base_steps: float) -> None:
         """Run until this many base steps have passed since the start.
 
         The closing half step is taken on a copy, so looking at the paths does not change them.
         """
-        last = (int(base_steps) << self.stepping.level) - 1
+        last = int(base_steps * 2**self.stepping.level) - 1
         if last < 0:
             return
         if self._running is None:

@@ -20,8 +20,8 @@ class Stepping:
 
     @property
     def rate_limit(self) -> float:
-        """The most for (rate per head) * step."""
-        return min(2 * self.variance_limit, 1.0)
+        """The most for (rate per head) * step. It passes 1 only in a `doubled` step."""
+        return min(2 * self.variance_limit, 2.0)
 
     @property
     def time_resolution(self) -> float:
@@ -36,3 +36,8 @@ class Stepping:
     def halved(self, times: int = 1) -> "Stepping":
         """The limits are halved too, or the steps that they shorten would stay as they are."""
         return Stepping(self.base, self.level + times, self.variance_limit / 2**times)
+
+    def doubled(self) -> "Stepping":
+        """Only to measure this step's error: its limits are too loose for results of its own."""
+        assert self.level > 0
+        return Stepping(self.base, self.level - 1, 2 * self.variance_limit)

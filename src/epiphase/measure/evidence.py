@@ -108,7 +108,8 @@ class Observations:
 
 
 @np.errstate(all="ignore")
-def observe(model: Model, values: Values, run: LateRun) -> Observations:
+def observe(model: Model, values: Values, run: LateRun, are_first: bool = True) -> Observations:
+    """Of paths that will be added to others, only the shares are needed."""
     level = negligible_level(model, values)  # a study's own extinction level may be far higher
     middle, quarter, end = (run.log_infected[:, index] for index in (0, 5, -1))
     log_level = np.log(level)[:, None]
@@ -119,6 +120,8 @@ def observe(model: Model, values: Values, run: LateRun) -> Observations:
     caught = run.log_infected.min(axis=1) >= log_level
     each |= {"holding": holding, "caught": caught, "lost": 1.0 * was_high - holding}
     shares = {name: Sample.of(1.0 * mask) for name, mask in each.items()}
+    if not are_first:
+        return Observations(shares, {})
 
     first = slice(_TREND_PATHS)
     size = sum(values[name] for name in model.compartments) + np.full(1, 1e-300)
