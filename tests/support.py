@@ -20,6 +20,7 @@ from epiphase.model.load import load_model
 ROOT = Path(__file__).parent.parent
 EXAMPLES = ROOT / "config" / "examples"
 REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
+NOISE_EXPECTED = json.loads((ROOT / "tests" / "cases" / "noise" / "expected.json").read_text())
 BIN = Path(sys.executable).parent
 SIS = (EXAMPLES / "sis.yaml").read_text()
 STUDY = """\
@@ -46,6 +47,11 @@ def example(name, **parameters):
 def case(name, initial=None, **parameters):
     """A model on which a plausible method gives a confident wrong answer."""
     return load_model(ROOT / "tests" / "cases" / "verdicts" / f"{name}.yaml", parameters, initial)
+
+
+def noise_case(name, initial=None, **parameters):
+    """A model with an environment, regimes, jumps or a delay. See NOISE_EXPECTED."""
+    return load_model(ROOT / "tests" / "cases" / "noise" / f"{name}.yaml", parameters, initial)
 
 
 def model_of(case):

@@ -205,7 +205,7 @@ initial: {S: 1, I: 1}
         ("σI dW", "σI dN", "line 5.*Wiener process is named"),
         ("σI dW", "σI dW^2", "line 5.*superscript"),
         ("σI dW", "exp(dW)", "line 4.*inside a function"),
-        ("(βSI - μI)", "(βSI(t - 1) - μI)", "line 4.*delay"),
+        ("(βSI - μI)", "(βSI(t - S) - μI)", "line 4.*delay"),
         ("(βSI - μI)", "(β(t)SI - μI)", "line 4.*product or a function of t"),
         ("dI =", "dS =", "line 4.*second equation"),
         ("dI =", "dX =", 'line 4.*"X", which is not in `initial`'),

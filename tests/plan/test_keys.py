@@ -164,6 +164,45 @@ GROUPED_KEYS = [
     ("equations", GROUPED["equations"].replace("(1 + u)", "(2 + u)"), EVERYTHING),
     ("equations", GROUPED["equations"].replace("beta*", "β "), DATASETS),
 ]
+# The keys of the other kinds of noise.
+NOISY = {
+    "name": "noisy",
+    "equations": "dS = (I - b*x*S*I) dt\ndI = (b*x*S*I - (1 + u)*I) dt + a*c*e*f*I dJ",
+    "environment": "dx = (1 - x) dt + 0.1 dW",
+    "regimes": {
+        "dry": {"values": {"b": 2}, "switch": {"wet": 1}},
+        "wet": {"values": {"b": 3}, "switch": {"dry": 1}},
+    },
+    "jumps": {
+        "J": {
+            "rate": 1,
+            "compensated": True,
+            "marks": {
+                "a": {"uniform": [0, 1]},
+                "c": {"normal": [0, 1]},
+                "e": {"exponential": 1},
+                "f": {"discrete": {"1": 1, "2": 1}},
+            },
+        }
+    },
+    "infected": ["I"],
+    "initial": {"S": 1, "I": 0.25, "x": 1},
+    "control": {"levers": {"u": [0, 1]}, "cost": "I + u^2"},
+}
+NOISY_KEYS = [
+    ("environment", "dx = (2 - x) dt + 0.1 dW", EVERYTHING),
+    ("environment", "dx = (-x + 1) dt + 0.1 dW", DATASETS),
+    ("regimes.dry.values", {"b": 1}, EVERYTHING),
+    ("regimes.dry.values", {"b": "1 + 1"}, DATASETS),
+    ("regimes.dry.switch", {"wet": 2}, EVERYTHING),
+    ("jumps.J.rate", 2, EVERYTHING),
+    ("jumps.J.rate", "2/2", DATASETS),
+    ("jumps.J.compensated", False, EVERYTHING),
+    ("jumps.J.marks.a.uniform", [0, 2], EVERYTHING),
+    ("jumps.J.marks.c.normal", [0, 2], EVERYTHING),
+    ("jumps.J.marks.e.exponential", 2, EVERYTHING),
+    ("jumps.J.marks.f.discrete", {"1": 1, "2": 3}, EVERYTHING),
+]
 HAS_ONE_VALUE = {"format_version"}
 
 
@@ -187,7 +226,7 @@ def keys_of(schema):
 
 def test_every_key_of_both_schemas_is_changed_below():
     study_keys = [f"studies.s.{key}" for key, *_ in STUDY_KEYS] + [key for key, *_ in FILE_KEYS]
-    model_keys = [key for key, *_ in MODEL_KEYS + GROUPED_KEYS]
+    model_keys = [key for key, *_ in MODEL_KEYS + GROUPED_KEYS + NOISY_KEYS]
     for schema, changed in ((StudyFile, study_keys), (ModelFile, model_keys)):
         keys = set(keys_of(schema)) - HAS_ONE_VALUE
         assert len(keys) > 20
@@ -262,6 +301,12 @@ def test_a_key_of_a_model_with_equations(key, value, expected, reruns):
     assert reruns(file_of(), model=after, model_before=GROUPED) == expected | {"summarise"}
 
 
+@pytest.mark.parametrize(("key", "value", "expected"), NOISY_KEYS)
+def test_a_key_of_another_kind_of_noise(key, value, expected, reruns):
+    after = changed(NOISY, key, value)
+    assert reruns(file_of(), model=after, model_before=NOISY) == expected | {"summarise"}
+
+
 def test_the_order_of_keys_and_the_form_of_numbers_rerun_nothing(reruns):
     def rewritten(item, key=None):
         if isinstance(item, dict):
@@ -319,7 +364,7 @@ def test_a_field_that_is_added_to_the_model_is_hashed_with_its_parameters():
 
 def test_every_place_on_the_lists_exists(folder):
     paths = []
-    for model, study in ((MODEL, "grid"), (GROUPED, "scenario")):
+    for model, study in ((MODEL, "grid"), (GROUPED, "scenario"), (NOISY, "scenario")):
         (folder / "model.yaml").write_text(json.dumps(model))
         resolver = Resolver(parse_document(json.dumps(file_of(study)), str(folder / "study.yaml")))
         (experiment,) = resolver.experiments("s", StudySection.model_validate(STUDIES[study]))

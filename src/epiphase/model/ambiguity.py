@@ -131,16 +131,11 @@ class Ambiguities:
             )
 
     def _check_time(self, left: Node, right: Node) -> None:
-        """I(t - tau) is a delay, and It may be I(t) that has lost its subscript."""
+        """It may be I(t) that has lost its subscript."""
         last, ahead = _last(left), [token.text for token in leaves(right)]
         if last.kind != "NAME" or last.arguments:
             return
         value = self.names.get(last.text, sp.pi)
-        is_shifted = ahead[:2] == ["(", "t"] and ahead[2] in ("+", "-")
-        is_condition = any(token.kind == "COMPARE" for token in leaves(right))
-        if is_shifted and not is_condition and value.free_symbols & (self.variables | {TIME}):
-            cause = f"a delay, {quoted(last.text + written(right))}, which cannot be simulated,"
-            raise FormulaError(cause, "If it is a product, write it with *.", last.line)
         if ahead[0] == "t" and value in self.variables and not next(leaves(right)).after_space:
             raise two_readings(f"{last.text}t", f"{last.text}(t)", f"{last.text}*t", last.line)
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from epiphase.errors import quoted
 from epiphase.model.core import Model, Values, evaluate, symbol, take
 from epiphase.model.printing import as_text
+from epiphase.model.surroundings import in_each_regime, mark_at
 from epiphase.model.terms import Drift, Term
 
 
@@ -25,16 +26,21 @@ def check_values(model: Model, values: Values) -> None:
             )
     start = {**values, "t": np.zeros_like(values[model.compartments[0]])}
     unsolved = [symbol(name) for name in model.equilibria if np.isnan(values[name]).all()]
-    for term in model.terms:
-        if not any(formula.has(*unsolved) for formula in term.formulas):
-            _check_defined(model, term, start)
-    for drift in model.terms_of_kind(Drift):
-        if (bad := _reversed_by_a_parameter(model, drift, start)).any():
-            raise model.document.error(
-                f"the rate is negative at the initial state{_at(drift.rate, model, values, bad)}, "
-                "because a parameter is. Correct its sign, or exchange `from` and `to`.",
-                *drift.place,
-            )
+    start |= {delay.name: values[delay.of] for delay in model.delays}
+    for mark in (mark for process in model.jump_processes for mark in process.marks):
+        start[mark.name] = mark_at(mark, np.array(0.6), values)
+    for cells in in_each_regime(model, start):
+        for term in model.terms:
+            if not any(formula.has(*unsolved) for formula in term.formulas):
+                _check_defined(model, term, cells)
+        for drift in model.terms_of_kind(Drift):
+            if (bad := _reversed_by_a_parameter(model, drift, cells)).any():
+                raise model.document.error(
+                    "the rate is negative at the initial state"
+                    f"{_at(drift.rate, model, values, bad)}, "
+                    "because a parameter is. Correct its sign, or exchange `from` and `to`.",
+                    *drift.place,
+                )
     for name, (low, high) in (model.control.levers if model.control else {}).items():
         width = evaluate([high - low], values)[0]
         if (bad := ~(np.isfinite(width) & (width >= 0))).any():

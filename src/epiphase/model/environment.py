@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from epiphase.model.symbols import symbol
+from epiphase.model.symbols import logarithm_symbol, symbol
 from epiphase.model.terms import Term
 
 
@@ -35,7 +35,7 @@ class EnvironmentVariable(Term):
     @property
     def coordinate(self) -> str:
         """The name of x in formulas and in Values."""
-        return f"_ln_{self.name}" if self.is_logarithm else self.name
+        return logarithm_symbol(self.name).name if self.is_logarithm else self.name
 
     @property
     def value(self) -> sp.Expr:

@@ -16,6 +16,7 @@ from epiphase import limits
 from epiphase.errors import InputError, quoted
 from epiphase.files.numbers import is_date, refuse_two_readings
 from epiphase.model.grammar import Node, parse
+from epiphase.model.history import History
 from epiphase.model.meaning import Meaning
 from epiphase.model.notation import plain_signs, plain_text
 from epiphase.model.tokens import NAME, NUMBER, FormulaError, Lexer
@@ -25,19 +26,28 @@ _RANGE = re.compile(rf"(-?{_TERM}) ?%? ?- ?({_TERM}) ?%?")
 
 
 def parse_expression(
-    text: str, names: Mapping[str, sp.Expr], variables: Collection[sp.Symbol] = ()
+    text: str,
+    names: Mapping[str, sp.Expr],
+    variables: Collection[sp.Symbol] = (),
+    history: History | None = None,
 ) -> sp.Expr:
-    """A formula in the given names. The `variables` among them may be written as S(t)."""
+    """A formula in the given names. The `variables` among them may be written as S(t).
+
+    With a `history` to note it in, they may also be written as S(t - tau).
+    """
     if len(text) <= limits.EXPRESSION_LENGTH:
         _refuse_lookalikes(text)
-    return _read(text, names, variables, Meaning.number)
+    return _read(text, names, variables, Meaning.number, history)
 
 
 def parse_condition(
-    text: str, names: Mapping[str, sp.Expr], variables: Collection[sp.Symbol] = ()
+    text: str,
+    names: Mapping[str, sp.Expr],
+    variables: Collection[sp.Symbol] = (),
+    history: History | None = None,
 ) -> sp.Basic:
     """Inequalities in the given names, joined by `and`, `or` and `not`."""
-    return _read(text, names, variables, Meaning.truth)
+    return _read(text, names, variables, Meaning.truth, history)
 
 
 def parse_number(value: object) -> float:
@@ -83,12 +93,13 @@ def _read(
     names: Mapping[str, sp.Expr],
     variables: Collection[sp.Symbol],
     read_as: Callable[[Meaning, Node], sp.Basic],
+    history: History | None = None,
 ) -> sp.Basic:
     try:
         check_length(text)
         plain = plain_text(text, names)
-        tree = parse(Lexer(names).tokens(plain), plain)
-        return read_as(Meaning(names, variables, is_latex="\\" in text), tree)
+        meaning = Meaning(names, variables, is_latex="\\" in text, history=history)
+        return read_as(meaning, parse(Lexer(names, varies=meaning.varies).tokens(plain), plain))
     except FormulaError as error:
         raise InputError(error.message(text)) from None
 

@@ -35,6 +35,17 @@ def _folder_name(value: Any) -> str:
     return name
 
 
+def _regime_name(value: Any) -> str:
+    """Papers number their regimes, so a name may start with a digit."""
+    name = str(value) if isinstance(value, str | int) else ""
+    if not re.fullmatch(r"[^\W_][\w -]*", name) or len(name) > limits.NAME_LENGTH:
+        raise InputError(
+            f"{quoted(value)} cannot name a regime. Start with a letter or digit, and go on with "
+            f"at most {limits.NAME_LENGTH} letters, digits, spaces, _ and -."
+        )
+    return name
+
+
 def _formula(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise InputError(f"must be a number or a formula, not {quoted(value)}. Write one.")
@@ -86,6 +97,7 @@ BY_GROUP = WithJsonSchema({"type": ["number", "string", "array", "object"]})
 GroupName = Annotated[str, BeforeValidator(str), _NUMERIC]
 Name = Annotated[str, BeforeValidator(_name)]
 FolderName = Annotated[str, BeforeValidator(_folder_name)]
+RegimeName = Annotated[str, BeforeValidator(_regime_name)]
 Formula = Annotated[str, BeforeValidator(_formula), _NUMERIC]
 Number = Annotated[float, BeforeValidator(parse_number), _NUMERIC]
 NumberOrFormula = Annotated[float | str, BeforeValidator(_number_or_formula), _NUMERIC]

@@ -22,14 +22,15 @@ _GRAMMAR = r"""
 ?product: signed (TIMES signed | OVER signed | power)*
 ?signed: SIGN signed | power
 ?power: atom (POWER signed)?
-?atom: NAME | EULER | DIFFERENTIAL | NUMBER | percentage | group | call | fraction
+?atom: NAME | EULER | DIFFERENTIAL | NUMBER | percentage | group | call | fraction | applied
+applied: NAME OF group
 percentage: NUMBER PERCENT
 group: LPAR list RPAR | LSQB list RSQB | LBRACE list RBRACE
 list: either (COMMA either)*
 call: FUNCTION (group | NAME | NUMBER)
 fraction: FRAC group group
 
-%declare OR AND NOT COMPARE SIGN TIMES OVER POWER PERCENT COMMA FRAC FUNCTION
+%declare OR AND NOT COMPARE SIGN TIMES OVER POWER PERCENT COMMA FRAC FUNCTION OF
 %declare NAME EULER DIFFERENTIAL NUMBER LPAR RPAR LSQB RSQB LBRACE RBRACE
 """
 
@@ -73,7 +74,7 @@ def written(*nodes: Node) -> str:
     text = ""
     for token in (token for node in nodes for token in leaves(node)):
         word = f"d{token.text}" if token.kind == "DIFFERENTIAL" else token.text
-        text += f" {word}" if text[-1:].isalnum() and word[0].isalnum() else word
+        text += f" {word}" if text[-1:].isalnum() and word[:1].isalnum() else word
     return text
 
 

@@ -48,6 +48,11 @@ class Jump(Term):
     def amounts(self) -> tuple[sp.Expr, ...]:
         return (self.size,)
 
+    @property
+    def compensator(self) -> sp.Expr:
+        """The rate that goes with it. It is 0 unless the process is compensated."""
+        return -self.process.rate * self.mean_size if self.process.is_compensated else sp.S.Zero
+
     def without_noise(self) -> tuple[Term, ...]:
         if self.process.is_compensated:
             return ()

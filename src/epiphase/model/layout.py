@@ -14,6 +14,11 @@ from epiphase.model.notation import plain_text
 from epiphase.model.tokens import FormulaError
 
 _NAME = r"([^\W\d_]\w{0,64}(?:(?<=_)\{\w{1,64}\})?)(?: ?\( ?t ?\))?"
+_LOGARITHM = re.compile(
+    rf"(?<!\w)d ?[(\[]? ?(?:ln|log) ?[(\[{{]? ?{_NAME}(?: ?[)\]}}]){{0,2}}(?= ?(?:=|/ ?dt ?=))"
+    rf"|(?<=\{{) ?d ?(?:ln|log) ?(?:\( ?{_NAME} ?\)|{_NAME})(?= ?\}} ?\{{ ?dt ?\}} ?=)"
+)
+_OF_LOGARITHM = "ǁ"  # a letter that marks the subject of d ln(X) while the system is being cut
 _LEFT_SIDE = re.compile(
     rf"(?:\\frac ?\{{ ?d ?{_NAME} ?\}} ?\{{ ?dt ?\}}(?: ?\( ?t ?\))?"
     rf"|(?:\\frac ?\{{ ?d ?\}} ?\{{ ?dt ?\}}|(?<!\w)d ?/ ?dt) ?{_NAME}"
@@ -44,6 +49,8 @@ class Printed:
     """The X of its left-hand side, as it is spelt there."""
     is_rate: bool
     """The left-hand side is dX/dt, and not dX."""
+    is_logarithm: bool
+    """The left-hand side has ln(X) in place of X."""
     right_side: str
     """In plain text."""
     line: int
@@ -53,6 +60,7 @@ class Printed:
 def cut_into_equations(text: str, names: Collection[str]) -> list[Printed]:
     """`names` are those that the file declares."""
     plain = _plain_system(text, names)
+    plain = _LOGARITHM.sub(lambda left: f"d{_OF_LOGARITHM}{left[left.lastindex or 0]}", plain)
     starts = list(_LEFT_SIDE.finditer(plain))
     if len(starts) > limits.COMPARTMENTS:
         cause = f"more equations than the limit of {limits.COMPARTMENTS}"
@@ -65,7 +73,8 @@ def cut_into_equations(text: str, names: Collection[str]) -> list[Printed]:
     ends = [start.start() for start in starts[1:]] + [len(plain)]
     return [
         Printed(
-            subject=re.sub(r"[{}]", "", start[start.lastindex or 0]),
+            subject=re.sub(rf"[{{}}{_OF_LOGARITHM}]", "", start[start.lastindex or 0]),
+            is_logarithm=_OF_LOGARITHM in start[0],
             is_rate=start.lastindex != _DIFFERENTIAL_FORM,
             right_side=plain[start.end() : end].rstrip(" \n,.;"),
             line=plain.count("\n", 0, start.start()),

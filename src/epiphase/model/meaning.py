@@ -11,9 +11,10 @@ from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 from epiphase import limits
 from epiphase.errors import quoted
 from epiphase.model.ambiguity import Ambiguities, two_readings
-from epiphase.model.functions import FUNCTIONS, indicator
+from epiphase.model.functions import FUNCTIONS, indicator, substitute
 from epiphase.model.grammar import Branch, Node, leaves, written
-from epiphase.model.symbols import symbol
+from epiphase.model.history import History
+from epiphase.model.symbols import TIME, symbol
 from epiphase.model.tokens import FormulaError, Token
 
 _COMPARISONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge}
@@ -40,14 +41,23 @@ class Meaning:
         variables: Collection[sp.Symbol],
         is_latex: bool,
         in_equation: bool = False,
+        history: History | None = None,
     ) -> None:
         self.names = names
+        self.history = history
         self.ambiguities = Ambiguities(names, variables, is_latex)
         self.in_equation = in_equation
         self.differentials: dict[str, sp.Symbol] = {}
         """t, or a Wiener process -> the symbol that stands for its differential."""
         self.depth = 1
         self.line = 0
+
+    def varies(self, name: str) -> bool:
+        """Whether the name stands for something that changes with time."""
+        used = self.names.get(name, sp.pi).free_symbols
+        past = self.history.past if self.history else {}
+        variables = self.ambiguities.variables
+        return name != "t" and any(x == TIME or x in variables or x in past for x in used)
 
     def number(self, node: Node) -> sp.Expr:
         item = self._visit(node)
@@ -208,6 +218,28 @@ class Meaning:
         if next(leaves(others[0])).kind == "NUMBER":
             raise self.error("a decimal comma", "Write a decimal point, and no separators.")
         raise self.error('unexpected ","', "Only a function takes a list of arguments.")
+
+    def _applied(self, parts: list[Node]) -> sp.Expr:
+        """X(t - tau); or f(S(t), I(t - tau)), where f is a definition in S and I."""
+        name, group = written(parts[0]), parts[2]
+        assert isinstance(group, Branch)
+        nodes, value = _listed(group.parts), self.names[name]
+        if next(leaves(nodes[0])).text == "t":
+            return self._earlier(value, TIME - self.number(group))
+        given = {self.names.get(next(leaves(x)).text, sp.pi): self.number(x) for x in nodes}
+        variables = self.ambiguities.variables
+        needed = value.free_symbols & variables
+        if value not in variables and needed and needed <= given.keys() <= variables | {TIME}:
+            return self.checked(substitute(value, given))
+        return self.checked(value * self.number(group))
+
+    def _earlier(self, value: sp.Expr, lag: sp.Expr) -> sp.Expr:
+        if self.history is None:
+            raise self.error("a delay, which cannot be used here,", "For a product, write *.")
+        try:
+            return self.checked(self.history.earlier(value, lag))
+        except FormulaError as error:
+            raise self.error(error.cause, error.fix) from None
 
     def _call(self, parts: list[Node]) -> sp.Expr:
         name, inside = written(parts[0]), parts[1]

@@ -46,6 +46,8 @@ class Recovery:
     infected: Collection[str]
     numbers: Mapping[str, float]
     """The parameters' values. They only tell a share, as in pkE, from a yield, as in NδI."""
+    delayed: Collection[sp.Symbol] = ()
+    """The symbols for earlier values of the compartments."""
 
     def rates(self, drift: Mapping[str, sp.Expr]) -> list[Transfer]:
         """Births, then flows between compartments, then deaths."""
@@ -87,7 +89,7 @@ class Recovery:
         self, sides: Mapping[str, sp.Expr], is_noise: bool
     ) -> tuple[list[Transfer], list[Summand]]:
         """The transfers between compartments, and the summands that are in none."""
-        splitter = Splitter(sides, set(map(symbol, self.compartments)), self.infected)
+        splitter = Splitter(sides, {*map(symbol, self.compartments), *self.delayed}, self.infected)
         by_shape = defaultdict(list)
         for summand in splitter.summands(is_noise):
             by_shape[summand.shape].append(summand)

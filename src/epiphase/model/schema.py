@@ -17,6 +17,7 @@ from epiphase.model.fields import (
     Name,
     Number,
     NumberOrFormula,
+    RegimeName,
     Version,
 )
 
@@ -54,7 +55,38 @@ class FlowSection(Section):
     rate: Formula = "0"
     """Individuals per unit of time."""
     noise: dict[Name, Formula] = Field(default_factory=dict)
-    """Wiener process -> its coefficient on this flow."""
+    """Wiener process -> its coefficient on this flow; or jump process -> the size of its jumps."""
+
+
+class RegimeSection(Section):
+    values: dict[Name, Annotated[Formula, BY_GROUP]] = Field(min_length=1)
+    """Coefficient -> its value in this regime: a number, or a formula in the parameters."""
+    switch: dict[RegimeName, Formula] = Field(default_factory=dict)
+    """Another regime -> the rate of switching to it."""
+
+
+class MarkSection(Section):
+    """The law of a mark. Give one of these."""
+
+    uniform: tuple[Formula, Formula] | None = None
+    """[low, high]"""
+    normal: tuple[Formula, Formula] | None = None
+    """[mean, standard deviation]"""
+    exponential: Formula | None = None
+    """The mean."""
+    discrete: dict[Formula, Formula] | None = Field(
+        None, min_length=1, max_length=limits.MARK_VALUES
+    )
+    """Value -> its weight."""
+
+
+class JumpSection(Section):
+    rate: Formula
+    """Jumps per unit of time."""
+    marks: dict[Name, MarkSection] = Field(default_factory=dict)
+    """The random numbers that are drawn at each jump."""
+    compensated: bool
+    """Whether the jumps' mean effect is taken off, as the tilde of Ñ says."""
 
 
 class ControlSection(Section):
@@ -105,14 +137,29 @@ class ModelFile(Section):
     definitions: dict[Name, Formula] = Field(default_factory=dict)
     """Named expressions, in any order."""
     initial: dict[Name, Annotated[Formula, BY_GROUP]]
-    """Compartment -> its value at t = 0: a number, or a formula in constants and the others."""
+    """Compartment or environment -> its value at t = 0: a number, or a formula."""
     equations: str | None = None
     """The system as a paper prints it, in plain text, Unicode or LaTeX."""
     flows: list[FlowSection] = Field([], min_length=1, max_length=limits.FLOWS)
     """The system as flows between compartments, in place of `equations`."""
+    environment: str | None = None
+    """Equations for random rates, which are no part of the population and may be negative."""
+    regimes: dict[RegimeName, RegimeSection] | None = Field(None, max_length=limits.REGIMES)
+    """The states of a Markov chain, which starts from its stationary law."""
+    jumps: dict[Name, JumpSection] | None = None
+    """Compound Poisson processes. They are used as Wiener processes are."""
     interpretation: Annotated[Literal["ito", "stratonovich"], BeforeValidator(_interpretation)] = (
         "ito"
     )
     """The sense in which the noise is meant."""
     control: ControlSection | None = None
     claims: dict[FolderName, ClaimSection] = Field(default_factory=dict)
+
+    @property
+    def regime_coefficients(self) -> dict[str, str]:
+        """Each coefficient that the regimes set -> the first regime that gives it a value."""
+        found: dict[str, str] = {}
+        for regime, section in (self.regimes or {}).items():
+            for name in section.values:
+                found.setdefault(name, regime)
+        return found

@@ -31,6 +31,8 @@ from epiphase.model.core import (
 from epiphase.model.cycles import Speeds, cycles_in
 from epiphase.model.discontinuous import Modulo
 from epiphase.model.functions import substitute
+from epiphase.model.jumps import Jump
+from epiphase.model.surroundings import sample_surroundings, with_past
 from epiphase.model.switching import held, jumps_in, switches, switching_times, thresholds
 from epiphase.model.symbols import resting_symbol
 from epiphase.model.terms import Drift, Term
@@ -58,7 +60,9 @@ def sample_states(model: Model, values: Values) -> dict[str, Array]:
     between = _between_switches(model, values)
     if len(between):
         times[::2] = np.resize(between, _SAMPLES // 2)
-    return {**values, **levers, TIME.name: times} | {name: x / shrink for name, x in states.items()}
+    states = {name: x / shrink for name, x in states.items()}
+    surroundings = sample_surroundings(model, values, states)
+    return {**values, **levers, TIME.name: times, **states, **surroundings}
 
 
 def _between_switches(model: Model, values: Values) -> Array:
@@ -174,7 +178,7 @@ def infection_orders(model: Model) -> list[float]:
     """For each term that changes the infected, its `vanishing_order` as they all go to zero."""
     samples = sample_states(model, generic_values(model))
     return [
-        vanishing_order(amount, model.infected, samples)
+        vanishing_order(amount, with_past(model, model.infected), samples)
         for term in model.terms
         if not term.ends.isdisjoint(model.infected)
         for amount in term.amounts
@@ -231,13 +235,14 @@ def may_go_negative(model: Model, values: Values) -> list[str]:
         numbers = evaluate([*tried, *rates], samples | {name: np.zeros(1)})
         at_zero, size = np.fmin.reduce(numbers[: len(tried)]), total_size(numbers[len(tried) :])
         noisy_at_zero = any(vanishing_order(g, [name], samples) <= 0 for g in noise)
-        emptied = any(term.can_empty(name, samples) for term in model.other_terms)
+        emptied = any(x.can_empty(name, samples) for x in model.other_terms if type(x) is not Jump)
+        emptied |= _can_jump_to_zero(model, name, samples)
         if noisy_at_zero or emptied or (at_zero < -1e-12 * size).any():
             found.add(name)
     # Put those just below zero and the rest almost at zero, and see whose drift turns negative.
     for _ in model.compartments:
-        dipped = {name: samples[name] * 1e-40 for name in model.compartments}
-        dipped |= {name: -1e-12 * samples[name] for name in found}
+        dipped = {name: samples[name] * 1e-40 for name in with_past(model, model.compartments)}
+        dipped |= {name: -1e-12 * samples[name] for name in with_past(model, found)}
         fed = {
             name
             for name, drift in zip(model.compartments, model.drift, strict=True)
@@ -246,12 +251,26 @@ def may_go_negative(model: Model, values: Values) -> list[str]:
         fed |= {
             term.target
             for term in model.other_terms
-            if term.target and any(amount.has(*map(symbol, found)) for amount in term.amounts)
+            if term.target in model.compartments
+            and type(term) is not Jump
+            and any(amount.has(*map(symbol, found)) for amount in term.amounts)
         }
         if fed <= found:
             break
         found |= fed
     return [name for name in model.compartments if name in found]
+
+
+def _can_jump_to_zero(model: Model, name: str, samples: Values) -> bool:
+    """Whether all the terms of some jump process together can take all that is there, or more."""
+    for process in model.jump_processes:
+        terms = [x for x in model.terms_of_kind(Jump) if x.process == process and x.sign(name)]
+        size = switched_on(sp.Add(*(x.sign(name) * x.size for x in terms)), samples, [name])
+        for before in (samples[name], 1e-40 * samples[name]):
+            change, rate = evaluate([size, process.rate], {**samples, name: before})
+            if ((before + change <= 0) & (rate > 0)).any():
+                return True
+    return False
 
 
 def changes_of(model: Model, name: str) -> list[sp.Expr]:
@@ -274,13 +293,14 @@ def present_infected(model: Model, values: Values) -> NDArray[np.bool_]:
     # Each cell is tried at a few states and times, in which only what is present is filled.
     samples = sample_states(model, generic_values(model))
     tried = {name: column[:, None] for name, column in values.items()}
-    tried |= {name: samples[name][:16] for name in (*model.compartments, TIME.name)}
+    tried |= {name: x[:16] for name, x in samples.items() if len(x) == _SAMPLES}
     feeds = [
         [switched_on(change, samples) for change in changes_of(model, name) if change != 0]
         for name in model.infected
     ]
     for _ in model.infected:
         filled = {n: tried[n] * on[:, None] for n, on in zip(model.infected, present, strict=True)}
+        filled |= {delay.name: filled[delay.of] for delay in model.delays if delay.of in filled}
         fed = np.array([(evaluate(x, tried | filled) != 0).any(axis=(0, 2)) for x in feeds])
         if not (fed & ~present).any():
             break
@@ -319,7 +339,7 @@ def susceptible_of(model: Model) -> dict[str, str]:
 def populations(model: Model) -> list[list[int]]:
     """The compartments' indices, in groups that exchange no members: hosts and vectors, say."""
     groups = [{name} for name in model.compartments]
-    for ends in (term.ends for term in model.terms if term.ends):
+    for ends in (term.ends for term in model.terms if term.ends & set(model.compartments)):
         joined = [group for group in groups if group & ends]
         groups = [group for group in groups if group not in joined] + [set().union(*joined)]
     return sorted(sorted(map(model.compartments.index, group)) for group in groups)

@@ -17,6 +17,16 @@ R0 = symbol("_R0")
 GROWTH_RATE = symbol("_growth_rate")
 
 
+def logarithm_symbol(name: str) -> sp.Symbol:
+    """The coordinate of an environment's variable that is followed by its logarithm."""
+    return symbol(f"_ln_{name}")
+
+
+def plain_name(item: sp.Symbol) -> str:
+    """The name that the user knows a symbol by."""
+    return item.name.removeprefix("_ln_").lstrip("_")
+
+
 def endemic_symbol(compartment: str) -> sp.Symbol:
     """The compartment's value at the endemic equilibrium, which a claim writes as `S_star`."""
     return symbol(f"_{compartment}_star")

@@ -1,7 +1,7 @@
 """The lexer: plain text to the grammar's tokens, with each run of letters split into names."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from epiphase.errors import quoted, suggest
@@ -25,6 +25,10 @@ _KINDS = {
 }
 _ARGUMENTS = re.compile(rf" ?\( *({WORD.pattern}(?: *, *{WORD.pattern})*) *\)")
 _POWER_THEN_TIME = re.compile(r" ?\^(?:\w|\{[^{}]{1,40}\}|\(\d+\))( ?\( ?t ?\))")
+_EARLIER = r" ?[(\[] ?t ?[-+]"
+_POWER_THEN_EARLIER = re.compile(rf" ?\^(?:\w|\{{[^{{}}]{{1,40}}\}}|\(\d+\))(?={_EARLIER})")
+_AT_A_TIME = rf"{WORD.pattern}(?: ?\( ?t\b(?:[^()]|\([^()]*\))*\))?"
+_VARIABLES_AT_TIMES = re.compile(rf" ?\( *{_AT_A_TIME}(?: *, *{_AT_A_TIME})* *\)")
 _NEXT = re.compile(r"\s*(\S?)")
 _DIFFERENTIAL = re.compile(r"d(?:t|[WBVZw](?:\d+|_\d+t?|_[^\W\d_][^\W_]*)?(?:_[^\W_]+)*)$")
 
@@ -68,9 +72,20 @@ def unexpected(token: Token | None, text: str) -> FormulaError:
 
 
 class Lexer:
-    """For the formulas of one scope. In an equation, dt and dW are tokens too."""
+    """For the formulas of one scope. In an equation, dt, dW and the `jumps`' dJ are tokens too.
 
-    def __init__(self, names: Iterable[str], in_equation: bool = False) -> None:
+    `varies` says whether a name changes with time. Only then is X(t - tau) no product.
+    """
+
+    def __init__(
+        self,
+        names: Iterable[str],
+        in_equation: bool = False,
+        varies: Callable[[str], bool] = lambda name: False,
+        jumps: Iterable[str] = (),
+    ) -> None:
+        self.varies = varies
+        self.jumps = Vocabulary(jumps)
         self.declared = list(names)
         self.has_own_pi = any(name in self.declared for name in PI)
         self.vocabulary = Vocabulary(self.declared if self.has_own_pi else [*self.declared, "pi"])
@@ -93,6 +108,9 @@ class Lexer:
                 if found[-1].kind in ("NAME", "DIFFERENTIAL"):
                     arguments, text = self._arguments(text, position)
                     found[-1] = replace(found[-1], arguments=arguments or found[-1].arguments)
+                if found[-1].kind == "NAME" and not found[-1].arguments:
+                    applied, text = self._application(found[-1].text, text, position)
+                    found += [Token("OF", "", line)] if applied else []
                 yield from found
             else:
                 raise unexpected(Token("", word, line), text)
@@ -107,6 +125,20 @@ class Lexer:
             if all(len(names) == 1 for names in fits):
                 return tuple(names[0] for names in fits), text[:position] + text[listed.end() :]
         return (), text
+
+    def _application(self, name: str, text: str, position: int) -> tuple[bool, str]:
+        """Whether the name is applied to what follows, as in I(t - tau) and f(S(t), I(t - tau)).
+
+        In the text that is returned, I^2(t - tau) has become I(t - tau)^2.
+        """
+        power = _POWER_THEN_EARLIER.match(text, position)
+        start = power.end() if power else position
+        if re.compile(_EARLIER).match(text, start) and self.varies(name):
+            end = _end_of_brackets(text, start)
+            if re.search("[<>]", text[start:end]):
+                return False, text
+            return True, text[:position] + text[start:end] + text[position:start] + text[end:]
+        return bool(_VARIABLES_AT_TIMES.match(text, position)) and self.varies(name), text
 
     def _run(self, word: str, following: str, line: int) -> list[Token]:
         """The tokens of a run of letters. `following` is the next character that is no space."""
@@ -127,10 +159,12 @@ class Lexer:
                 options += ending_so
             elif last.text == "t":  # dt is never d × t
                 options = ending_so or options
+            elif last.text in self.jumps.names:
+                options += ending_so
             else:  # but dB is d × B, if both are declared
                 options = options or ending_so
         if len(options) > 1:
-            first, second = (quoted("*".join(x.text for x in option)) for option in options[:2])
+            first, second = (quoted("*".join(map(_typed, option))) for option in options[:2])
             cause = f"{quoted(run)} has two readings, {first} and {second},"
             raise FormulaError(cause, "Write the one that you mean.", line)
         if not options:
@@ -144,10 +178,21 @@ class Lexer:
         if following in ("(", "[", "{"):
             for name in filter(run.endswith, FUNCTIONS):
                 yield len(run) - len(name), Token("FUNCTION", name, line)
-        if self.in_equation and (found := _DIFFERENTIAL.search(run, max(0, len(run) - 200))):
+        if jump := self._jump(run):
+            yield jump[0], Token("DIFFERENTIAL", jump[1], line)
+        elif self.in_equation and (found := _DIFFERENTIAL.search(run, max(0, len(run) - 200))):
             process = re.sub(r"_t$|(?<=\d)t$", "", found[0][1:])
             process = re.sub(r"^(.)_(?=\d+$)", r"\1", process)  # B_1 and B₁ are one process
             yield found.start(), Token("DIFFERENTIAL", process, line)
+
+    def _jump(self, run: str) -> tuple[int, str] | None:
+        """Where the differential of a jump process starts, and its name, if the run ends in one."""
+        for found in re.finditer("d", run[-200:]) if self.jumps.names else ():
+            word = run[-200:][found.end() :]
+            fits = self.jumps.fits(word) or self.jumps.fits(re.sub(r"_t$|(?<=\d)t$", "", word))
+            if len(fits) == 1:
+                return len(run) - len(word) - 1, fits[0]
+        return None
 
     def _names(self, reading: Reading, line: int) -> list[Token]:
         return [Token("NAME", x.name, line, arguments=("t",) if x.at_time else ()) for x in reading]
@@ -157,4 +202,19 @@ class Lexer:
         fix = suggest(run, known) if self.declared or following == "(" else "Write a number."
         if self.in_equation and re.search(r"d[A-Z]", run):
             fix += " A Wiener process is named W, B, V or Z, with any subscript."
+            fix += " A jump process is declared under `jumps`."
         return FormulaError(f"unknown name {quoted(run)}", fix, line)
+
+
+def _typed(token: Token) -> str:
+    return f"d{token.text}" if token.kind == "DIFFERENTIAL" else token.text
+
+
+def _end_of_brackets(text: str, start: int) -> int:
+    """The position after the bracket that closes the first one from `start`."""
+    depth = 0
+    for bracket in re.compile(r"[()\[\]{}]").finditer(text, start):
+        depth += 1 if bracket[0] in "([{" else -1
+        if depth == 0:
+            return bracket.end()
+    return len(text)

@@ -1,0 +1,7 @@
+name: delay
+equations: |
+  dS = (Lambda - beta*S*I(t - tau) - mu*S) dt
+  dI = (beta*S*I(t - tau) - D*I) dt + sigma*I dW
+infected: [I]
+parameters: {Lambda: 1, mu: 0.2, beta: 0.25, D: 0.8, tau: 2, sigma: 0.5}
+initial: {S: 4, I: 0.5}
