@@ -17,6 +17,7 @@ REGIMES = 200
 MARK_VALUES = 200  # of one discrete law
 GROUP_VALUES = 10_000  # in one section, after its groups are written out
 AXES = 12
+RANGES = 200  # of a sample
 CELLS = 10_000_000
 PATHS = 100_000_000
 SCENARIO_PATHS = 20_000_000

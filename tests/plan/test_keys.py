@@ -51,6 +51,8 @@ STUDIES = {
     "table": {**_SHARED, "cells": "cells.csv"},
     "grid": {**_SHARED, "grid": {"beta": {"from": 1, "to": 9, "points": 2}, "gamma": [1, 2]}},
 }
+RANGES = {"beta": {"from": 1, "to": 9}, "gamma": {"mean": 1, "sd": 0.1}, "sigma": {"share": 0.1}}
+STUDIES["sample"] = {**_SHARED, "sample": {"points": 16, "ranges": RANGES}}
 STUDIES["adaptive"] = STUDIES["grid"] | {"adaptive": {"levels": 1}}
 TABLES = {"cells.csv": "beta,note\n1,a\n", "more.csv": "beta,note\n2,a\n"}
 TABLES |= {"renamed.csv": TABLES["cells.csv"], "reworded.csv": "beta,note\n1,b\n"}
@@ -91,6 +93,18 @@ STUDY_KEYS = [
     ("cells", "more.csv", EVERYTHING, "table"),
     ("cells", "renamed.csv", DATASETS, "table"),
     ("cells", "reworded.csv", DATASETS, "table"),
+    ("sample.points", 32, EVERYTHING, "sample"),  # new chunks, after those that are kept
+    ("sample.sobol", "derived", SIMULATIONS, "sample"),  # the last chunk is another
+    ("sample.ranges.beta.from", 2, EVERYTHING, "sample"),
+    ("sample.ranges.beta.to", 8, EVERYTHING, "sample"),
+    ("sample.ranges.beta.scale", "log", EVERYTHING, "sample"),
+    ("sample.ranges.beta.peak", 2, EVERYTHING, "sample"),
+    ("sample.ranges.gamma.mean", 2, EVERYTHING, "sample"),
+    ("sample.ranges.gamma.sd", 0.2, EVERYTHING, "sample"),
+    ("sample.ranges.sigma.share", 0.2, EVERYTHING, "sample"),
+    ("paths", 7, SIMULATIONS, "sample"),
+    ("control.horizon", 3, CONTROL, "sample"),
+    ("parameters", {"limit": 3}, DATASETS, "sample"),
     ("adaptive.levels", 2, SIMULATIONS | REFINED, "adaptive"),
     ("adaptive.doublings", 1, SIMULATIONS | REFINED, "adaptive"),
     ("control.horizon", 3, CONTROL),

@@ -20,6 +20,7 @@ PLAN = plan_for_snakemake(
 # A cluster job parses this file too, but it has been told what to run.
 OUTDATED = mark_outdated_jobs(PLAN) if workflow.is_main_process else set()
 REPORT_FORMAT = min(PLAN.formats, key=["png", "svg", "pdf"].index)
+SAMPLE_TABLES = ["sensitivity.csv", "sensitivity.tex", "outcomes.csv", "outcomes.tex"]
 config["x-provenance"] = report_provenance(PLAN)
 
 
@@ -113,8 +114,15 @@ def figure_sets():
     return sets
 
 
+def sample_folders():
+    """Those of the experiments that are samples."""
+    return figure_sets().get(("sensitivity",), [])
+
+
 def plot_rule_name(figures):
     """plot_grid or plot_scenario, and what sets this one apart, as in plot_grid_with_claims."""
+    if "sensitivity" in figures:
+        return "plot_sample"
     if "trajectories" not in figures:
         extras = "_and_".join(name for name in ("claims", "costs") if name in figures)
         return f"plot_grid_with_{extras}" if extras else "plot_grid"
@@ -151,4 +159,5 @@ def all_outputs():
             files += expand(rules.aggregate.output, study=study, model=model)
             files += [job.output for job in experiment.chunks.values()]
             stems += [f"results/{study}/{model}/{figure}" for figure in experiment.figures]
+    files += [f"results/{folder}{name}" for folder in sample_folders() for name in SAMPLE_TABLES]
     return files + expand("{stem}.{suffix}", stem=stems, suffix=PLAN.formats)

@@ -58,3 +58,18 @@ rule aggregate:
         task=task_of(aggregate_job),
     shell:
         "{params.python:q} -m epiphase.jobs aggregate {params.task} {output.dataset:q} > {log:q}"
+
+
+# The same job writes more tables for a sample.
+if sample_folders():
+
+    use rule aggregate as aggregate_sample with:
+        output:
+            dataset=rules.aggregate.output.dataset,
+            cells=rules.aggregate.output.cells,
+            tables=rules.aggregate.output.tables,
+            more=["results/{study}/{model}/" + name for name in SAMPLE_TABLES],
+        wildcard_constraints:
+            study=one_of(sample_folders()),
+
+    ruleorder: aggregate_sample > aggregate

@@ -63,6 +63,7 @@ def to_dataset(experiment: Experiment, columns: Columns, arrays: Arrays) -> xr.D
         coordinates |= {
             _column_name(name): (TABLE_AXIS, experiment.changes[name]) for name in given
         }
+        coordinates |= {name: (TABLE_AXIS, column) for name, column in experiment.drawn.items()}
     if arrays:
         variables |= arrays | (describe(model, arrays, columns) if "final" in arrays else {})
         coordinates["compartment"] = list(model.compartments)

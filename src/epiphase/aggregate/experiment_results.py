@@ -19,6 +19,13 @@ from epiphase.study import adaptive, grid
 from epiphase.study.chunks import chunk_versions, read_chunks, unpacked
 from epiphase.study.experiment import Experiment
 
+_OF_A_SAMPLE = (
+    "sensitivity.csv",
+    "sensitivity.tex",
+    "outcomes.csv",
+    "outcomes.tex",
+    "sobol.parquet",
+)
 _PRINTED = ["quantity", "printed", "recomputed", "agrees", "note"]
 _MAPPED = ["outcome", "outcome_reason", "growth_rate"]
 
@@ -45,9 +52,16 @@ def aggregate(experiment: Experiment, task: dict[str, Any], folder: Path) -> lis
         # of their own, which would multiply the rows of `dataset.to_dataframe()`.
         for name, table in (("boundary", boundary), ("refined", frame[[*places, *_MAPPED]])):
             dataset.attrs[name] = json.dumps(table.to_dict("list"), separators=(",", ":"))
+    for name in _OF_A_SAMPLE:
+        (folder / name).unlink(missing_ok=True)
+    if experiment.drawn:
+        from epiphase.aggregate.sample_results import write_sample_results  # scipy.stats is slow
+
+        further = read_chunks(chunks, task["further"])
+        dataset.attrs |= write_sample_results(experiment, columns, further, folder)
     write_dataset(folder / "dataset.nc", dataset)
     axes = grid.grid_columns(experiment.axes)
-    axes = {name: axes[name] for name in experiment.axes} | text_columns(dataset)
+    axes = {name: axes[name] for name in experiment.axes} | experiment.drawn | text_columns(dataset)
     frame = to_frame(experiment, axes, values, columns)
     if list(experiment.axes) != list(experiment.shape):  # rows in the dataset's order
         rows = np.arange(experiment.count).reshape(*experiment.shape.values())
@@ -62,7 +76,7 @@ def aggregate(experiment: Experiment, task: dict[str, Any], folder: Path) -> lis
         claim_shares(columns, {n: c.predicts for n, c in experiment.model.claims.items()}),
     )
     write_tables(folder / "printed", pd.DataFrame(printed_rows(experiment), columns=_PRINTED))
-    current = {*task["chunks"], *task["control"], *task["refined"]}
+    current = {*task["chunks"], *task["control"], *task["refined"], *task["further"]}
     for file in (*chunks.glob("*.npz"), *folder.glob(".partial-*")):
         if file.stem not in current:
             file.unlink(missing_ok=True)

@@ -76,6 +76,9 @@ _NO_CHUNK = WORDING | Places(
     f"axes.{ORDER}",  # chunks hold the cells in the order of the sorted axes
     # Hashed in the form in which a job meets them.
     "study.cells",  # the table's name; its numbers are in `changes`
+    "study.sample",  # this and the next two: each chunk is hashed with its own cells
+    "drawn",
+    "sobol_changes",
     "study.parameters",  # in `model.parameters`
     "model.resolved.parameters",  # the same
     "model.definitions",  # expanded in every formula that uses them

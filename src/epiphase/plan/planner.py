@@ -11,8 +11,8 @@ from epiphase.files.atomic import write_text
 from epiphase.files.digest import bytes_digest, digest
 from epiphase.files.document import Document
 from epiphase.files.schema import validate
-from epiphase.model.core import Array
-from epiphase.plan import cost
+from epiphase.model.core import Array, take
+from epiphase.plan import cost, sample_chunks
 from epiphase.plan.hashes import ExperimentHashes, config_hash
 from epiphase.plan.records import KINDS, RESULTS, ExperimentJobs, Job, Plan, Resources
 from epiphase.plan.sources import job_code
@@ -49,7 +49,7 @@ def make_plan(document: Document, folder: Path | None) -> Plan:
         reads={str(path): bytes_digest(path.read_bytes()) for path in resolver.files},
         libraries={name: v for kind in KINDS for name, v in job_code(kind).libraries.items()},
         writes=[*tasks.tasks, *tasks.cells],
-        notes=list(dict.fromkeys([*document.notes, *resolver.notes])),
+        notes=list(dict.fromkeys([*document.notes, *resolver.notes, *tasks.notes])),
     )
 
 
@@ -59,6 +59,7 @@ class _TaskFiles:
     def __init__(self) -> None:
         self.tasks: dict[str, dict[str, Any]] = {}
         self.cells: dict[str, dict[str, Array]] = {}
+        self.notes: list[str] = []
 
     def add(self, kind: str, task: dict[str, Any], depends_on: Any) -> str:
         """Keep a task under the hash of what it `depends_on` and of its code; return that hash."""
@@ -85,28 +86,55 @@ class _ExperimentPlanner:
         self.folder = RESULTS / experiment.name / experiment.model.name
         self.hashes = ExperimentHashes(experiment)
         self.task = experiment.to_task()
-        tasks.cells[self.task["cells"]] = experiment.changes
+        tasks.cells |= experiment.cell_files()
 
     def jobs(self, style: dict[str, Any]) -> ExperimentJobs:
         simulate = self.simulation_jobs()
         refine = self.adaptive_rounds(list(simulate))
         control = self.control_jobs()
         refined = [name for jobs in refine for name in jobs]
-        aggregate = self.aggregate_job(list(simulate), refined, list(control))
+        sobol = self.sobol_jobs(simulate)
+        aggregate = self.aggregate_job(list(simulate), refined, list(control), list(sobol))
         figures = _figures(self.experiment)
         plot = self.plot_job(aggregate, figures, style)
         return ExperimentJobs(
-            simulate, refine, control, aggregate, plot, figures, self.experiment.count
+            simulate | sobol, refine, control, aggregate, plot, figures, self.experiment.count
         )
 
     def simulation_jobs(self) -> dict[str, Job]:
         """One for each run of cells. Its chunk is named HASH-START-STOP."""
+        if self.experiment.drawn:
+            return self.sample_jobs("simulate", self.experiment, 1)
         task, jobs = self.tasks.add("simulate", self.task, self.hashes.simulation), {}
         for cells in cost.divide(self.cell_seconds, self.experiment.study.chunk_size):
             seconds, count = self.cell_seconds[cells].sum(), cells.stop - cells.start
             resources = cost.simulation_resources(self.experiment, seconds, count)
             name = f"{task}-{cells.start}-{cells.stop}"
             jobs[name] = Job("simulate", task, self.chunk_file(name), resources)
+        return jobs
+
+    def sobol_jobs(self, own_jobs: dict[str, Job]) -> dict[str, Job]:
+        """Those that simulate the further cells of a sample, with a note on what they cost."""
+        experiment, section = self.experiment, self.experiment.study.sample
+        if not section or section.sobol == "none":
+            return {}
+        further = experiment.table_of(experiment.sobol_changes)
+        per_point = len(experiment.drawn) + 1
+        jobs = self.sample_jobs("simulate", further, per_point) if section.sobol == "all" else {}
+        seconds = [sum(job.resources.seconds for job in x.values()) for x in (own_jobs, jobs)]
+        self.tasks.notes.append(sample_chunks.cost_note(experiment, further, *seconds))
+        return jobs
+
+    def sample_jobs(self, kind: str, cells: Experiment, per_point: int) -> dict[str, Job]:
+        """Each has a task of its own, with a small table of cells; see `sample_chunks.py`."""
+        hashes, jobs = ExperimentHashes(cells.table_of(take(cells.changes, slice(0)))), {}
+        for part, resources in sample_chunks.parts(kind, cells, per_point):
+            content = part.to_task()
+            shared = hashes.control if kind == "control" else hashes.simulation
+            task = self.tasks.add(kind, content, [shared, content["cells"]])
+            self.tasks.cells |= part.cell_files()
+            name = f"{task}{'-control' * (kind == 'control')}-0-{part.count}"
+            jobs[name] = Job(kind, task, self.chunk_file(name), resources)
         return jobs
 
     def adaptive_rounds(self, grid_chunks: list[str]) -> list[dict[str, Job]]:
@@ -138,6 +166,8 @@ class _ExperimentPlanner:
         """One for each run of cells. Its chunk is named HASH-control-START-STOP."""
         if not self.experiment.study.control:
             return {}
+        if self.experiment.drawn:
+            return self.sample_jobs("control", self.experiment, 1)
         task, jobs = self.tasks.add("control", self.task, self.hashes.control), {}
         load = cost.control_load(self.experiment)
         for cells in cost.divide(load.cell_seconds, self.experiment.study.chunk_size):
@@ -146,11 +176,16 @@ class _ExperimentPlanner:
             jobs[name] = Job("control", task, self.chunk_file(name), resources)
         return jobs
 
-    def aggregate_job(self, simulated: list[str], refined: list[str], control: list[str]) -> Job:
-        chunks = {"chunks": simulated, "refined": refined, "control": control}
+    def aggregate_job(
+        self, simulated: list[str], refined: list[str], control: list[str], sobol: list[str]
+    ) -> Job:
+        chunks = {"chunks": simulated, "refined": refined, "control": control, "further": sobol}
         task = self.tasks.add("aggregate", self.task | chunks, [self.hashes.dataset, chunks])
         output = str(self.folder / "dataset.nc")
-        return Job("aggregate", task, output, cost.aggregate_resources(self.experiment))
+        resources = cost.aggregate_resources(self.experiment)
+        if self.experiment.drawn:
+            resources = sample_chunks.with_sensitivity(resources, self.experiment)
+        return Job("aggregate", task, output, resources)
 
     def plot_job(self, aggregate: Job, figures: list[str], style: dict[str, Any]) -> Job:
         content = {"style": style, "figures": figures}
@@ -202,6 +237,8 @@ def _style(file: StudyFile, study: StudySection) -> dict[str, Any]:
 
 
 def _figures(experiment: Experiment) -> list[str]:
+    if experiment.drawn:
+        return ["sensitivity"]
     scenario, control = not experiment.axes, experiment.study.control
     wanted = {
         "phase": True,

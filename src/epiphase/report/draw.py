@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from epiphase.files.results import open_dataset
-from epiphase.report import claims, control, phase, scenario
+from epiphase.report import claims, control, phase, scenario, sensitivity
 from epiphase.report.style import Style
 
 _FIGURES = {
@@ -19,6 +19,7 @@ _FIGURES = {
     "control": control.schedule_figure,
     "policy": control.policy_figure,
     "costs": control.costs_figure,
+    "sensitivity": sensitivity.sensitivity_figure,
 }
 
 

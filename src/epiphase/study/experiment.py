@@ -33,6 +33,10 @@ class Experiment:
     """NOISE, and each parameter that differs between cells."""
     texts: dict[str, list[str]] = field(default_factory=dict)
     """A table's columns of text, such as labels and notes, by their headers."""
+    drawn: dict[str, Array] = field(default_factory=dict)
+    """In a sample, which is otherwise a table: the name of each range -> its value in each cell."""
+    sobol_changes: dict[str, Array] = field(default_factory=dict)
+    """The `changes` of the further cells that a sample's Sobol indices take; see `sample.py`."""
 
     @property
     def count(self) -> int:
@@ -50,6 +54,12 @@ class Experiment:
 
     def values(self, cells: Index | slice = slice(None)) -> dict[str, Array]:
         return self.model.values({name: column[cells] for name, column in self.changes.items()})
+
+    def table_of(self, changes: dict[str, Array]) -> "Experiment":
+        """The same model and settings over other cells, such as a part of a sample."""
+        axes: dict[str, Any] = {TABLE_AXIS: 1 + np.arange(len(changes[NOISE.name]))}
+        study = self.study.model_copy(update={"sample": None})
+        return Experiment(self.name, study, self.model, axes, changes)
 
     def settings(self, threads: int = 1) -> Settings:
         run = self.study
@@ -78,13 +88,10 @@ class Experiment:
             "study_name": self.name,
         }
 
-    def cells_file(self) -> str:
-        """The name under which `changes` is kept beside the task files."""
-        parts = {
-            name: bytes_digest(np.ascontiguousarray(x).tobytes())
-            for name, x in self.changes.items()
-        }
-        return f"cells-{digest(parts)}.npz"
+    def cell_files(self) -> dict[str, dict[str, Array]]:
+        """The columns that a task only names, by their files beside the task files."""
+        tables = (self.changes, self.drawn, self.sobol_changes)
+        return {_file_name(columns): columns for columns in tables if columns}
 
     def to_task(self) -> dict[str, Any]:
         """As plain data, from which a job rebuilds it with `from_task`."""
@@ -93,12 +100,16 @@ class Experiment:
             "study": self.resolved_study(),
             "model": self.model.resolved,
             "axes": [(name, axis.tolist()) for name, axis in self.axes.items()],
-            "cells": self.cells_file(),
+            "cells": _file_name(self.changes),
             "texts": self.texts,
+            "drawn": _file_name(self.drawn) if self.drawn else None,
+            "ranges": list(self.drawn),
+            "sobol": _file_name(self.sobol_changes) if self.sobol_changes else None,
         }
 
     @classmethod
     def from_task(cls, task: dict[str, Any], folder: Path) -> "Experiment":
+        drawn = read_arrays(folder / task["drawn"]) if task["drawn"] else {}
         return cls(
             name=task["name"],
             study=StudySection.model_validate(task["study"]),
@@ -106,4 +117,11 @@ class Experiment:
             axes={name: np.array(axis) for name, axis in task["axes"]},
             changes=read_arrays(folder / task["cells"]),
             texts=task["texts"],
+            drawn={name: drawn[name] for name in task["ranges"]},
+            sobol_changes=read_arrays(folder / task["sobol"]) if task["sobol"] else {},
         )
+
+
+def _file_name(columns: dict[str, Array]) -> str:
+    parts = {name: bytes_digest(np.ascontiguousarray(x).tobytes()) for name, x in columns.items()}
+    return f"cells-{digest(parts)}.npz"

@@ -17,10 +17,10 @@ from epiphase.model.core import Array, Model
 from epiphase.model.load import changed, find_model
 from epiphase.model.replacing import replaceable
 from epiphase.model.written_out import tables_of
-from epiphase.study import grid
+from epiphase.study import grid, sample
 from epiphase.study.experiment import TABLE_AXIS, Experiment
 from epiphase.study.printed import parse_printed
-from epiphase.study.schema import Replacements, StudySection
+from epiphase.study.schema import Replacements, SampleSection, StudySection
 from epiphase.theory.published_r0 import r0_warning
 
 _SECTIONS = ("parameters", "definitions", "initial")
@@ -46,6 +46,9 @@ class Resolver:
         place: Place = ("studies", name)
         models = self._models(study, place)
         self._check_kind(study, models, place)
+        if study.sample:
+            yield from (self._sampled(name, study, study.sample, model) for model in models)
+            return
         texts: dict[str, list[str]] = {}
         axes: dict[str, Any]
         blame: grid.Blame
@@ -58,31 +61,61 @@ class Resolver:
             axes = {TABLE_AXIS: 1 + np.arange(len(next(iter(columns.values()))))}
         else:
             axes = self._axes(study, models, place)
-            columns = grid.grid_columns(axes)
+            columns, blame = grid.grid_columns(axes), self._blame(*place, "grid")
+        for model in (grid.overridden_by(model, columns) for model in models):
+            changes = self._changes(model, study, columns, blame, place)
+            yield self._checked(Experiment(name, study, model, axes, changes, texts))
 
-            def blame(cause: str, axis: str, _cell: int) -> InputError:
-                return self.document.error(cause, *place, "grid", axis)
+    def _sampled(
+        self, name: str, study: StudySection, section: SampleSection, model: Model
+    ) -> Experiment:
+        place: Place = ("studies", name)
+        draws = sample.draw(study, model, self.document, (*place, "sample"))
+        if not isinstance(section.ranges, dict):
+            self.notes.append(f"{name}/{model.name}: {sample.describe_share(model)}")
+        model, blame = grid.overridden_by(model, draws), self._blame(*place, "sample", "ranges")
+        drawn = {key: pairs[:, 0].copy() for key, pairs in draws.items()}
+        changes, further = self._changes(model, study, drawn, blame, place), {}
+        if section.sobol != "none":
+            further = self._changes(model, study, sample.sobol_columns(draws), blame, place)
+        axes: dict[str, Any] = {TABLE_AXIS: 1 + np.arange(section.points)}
+        return self._checked(Experiment(name, study, model, axes, changes, {}, drawn, further))
 
+    def _blame(self, *place: str | int) -> grid.Blame:
+        return lambda cause, axis, _cell: self.document.error(cause, *place, axis)
+
+    def _changes(
+        self,
+        model: Model,
+        study: StudySection,
+        columns: dict[str, Array],
+        blame: grid.Blame,
+        place: Place,
+    ) -> dict[str, Array]:
+        """The cells' changes to the model, whose values are checked."""
         if "noise" in columns and study.noise != 1:
             raise self.document.error("is an axis too. Keep one of the two.", *place, "noise")
-        for model in (grid.overridden_by(model, columns) for model in models):
-            if "R0" in columns:
-                check_values(model, model.values())  # a bad value would be blamed on R0
-            changes = grid.cell_changes(model, columns, study.noise, blame)
-            experiment = Experiment(name, study, model, axes, changes, texts)
+        if "R0" in columns:
+            check_values(model, model.values())  # a bad value would be blamed on R0
+        changes = grid.cell_changes(model, columns, study.noise, blame)
+        try:
+            check_values(model, model.values(changes))
+        except InputError as error:
+            cause = f"{error.cause} This arises in {self.document.where(*place)}."
+            raise InputError(cause, error.where) from None
+        return changes
+
+    def _checked(self, experiment: Experiment) -> Experiment:
+        """With the paper's R0 and its printed numbers looked over."""
+        model, name = experiment.model, experiment.name
+        if warning := r0_warning(model, experiment.values()):
+            self.notes.append(f"{model.document.where('r0')}, in the study {name}: {warning}")
+        for label, entry in experiment.study.printed.items():
             try:
-                check_values(model, experiment.values())
+                parse_printed(model, entry)
             except InputError as error:
-                cause = f"{error.cause} This arises in {self.document.where(*place)}."
-                raise InputError(cause, error.where) from None
-            if warning := r0_warning(model, experiment.values()):
-                self.notes.append(f"{model.document.where('r0')}, in the study {name}: {warning}")
-            for label, entry in study.printed.items():
-                try:
-                    parse_printed(model, entry)
-                except InputError as error:
-                    raise self.document.error(error.cause, *place, "printed", label) from None
-            yield experiment
+                raise self.document.error(error.cause, "studies", name, "printed", label) from None
+        return experiment
 
     def _folder(self, *place: str | int) -> Path:
         origin, line = self.document.source(*place)
@@ -136,6 +169,10 @@ class Resolver:
             and not study.grid,
             ("cells", "cannot go with `grid`. Keep one of them."): study.cells and study.grid,
             ("printed", "needs a study without a grid. Move it to one."): study.printed
+            and (study.grid or study.cells or study.sample),
+            ("sample", "is empty. Give its `ranges`, or remove the key."): "sample" in written
+            and not study.sample,
+            ("sample", "cannot go with `grid` or `cells`. Keep one of them."): study.sample
             and (study.grid or study.cells),
             ("adaptive", "needs a grid of one to three axes. Add or remove some."): study.adaptive
             and not 1 <= len(study.grid or ()) <= 3,

@@ -2,10 +2,12 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, TypeAdapter
+from pydantic import BeforeValidator, Discriminator, Field, Tag, TypeAdapter, WithJsonSchema
 
 from epiphase import limits
+from epiphase.errors import InputError, quoted
 from epiphase.files.schema import Section
+from epiphase.model.expression import parse_number
 from epiphase.model.fields import (
     BY_GROUP,
     FORMAT_VERSION,
@@ -47,6 +49,59 @@ Axis = Annotated[
     | Annotated[list[Number], Field(min_length=1), BeforeValidator(_listed), Tag("[list]")],
     Discriminator(lambda value: "[range]" if isinstance(value, dict | Range) else "[list]"),
 ]
+
+
+def _share(value: Any) -> float:
+    share = parse_number(value)
+    if not 0 < share < 1:
+        raise InputError(f"{quoted(value)} is no share between 0 and 1. Write, say, 0.2 or 20%.")
+    return share
+
+
+Share = Annotated[float, BeforeValidator(_share), WithJsonSchema({"type": ["number", "string"]})]
+
+
+class SampleRange(Section):
+    """Uniform from `from` to `to`; triangular with a `peak`; normal with `mean` and `sd`."""
+
+    start: Number | None = Field(default=None, alias="from")
+    to: Number | None = None
+    share: Share | None = None
+    """In place of `from` and `to`: this share of the default, on either side of it."""
+    scale: Literal["linear", "log"] = "linear"
+    peak: Number | None = None
+    mean: Number | None = None
+    """`from` and `to` then cut the normal law off, if they are given."""
+    sd: Positive | None = None
+
+
+def _range_in_braces(value: Any) -> Any:
+    if not isinstance(value, dict | SampleRange):
+        raise InputError(
+            "is no range. Write, say, {from: 0.1, to: 0.5} or {share: 20%}. "
+            "For a share around every default, write `ranges: 20%`."
+        )
+    return value
+
+
+Ranges = Annotated[
+    Annotated[
+        dict[Name, Annotated[SampleRange, BeforeValidator(_range_in_braces)]],
+        Field(min_length=1),
+        Tag("[ranges]"),
+    ]
+    | Annotated[Share, Tag("[share]")],
+    Discriminator(lambda value: "[ranges]" if isinstance(value, dict | list) else "[share]"),
+]
+
+
+class SampleSection(Section):
+    points: Annotated[Count, Field(ge=1, le=limits.CELLS)] = 1024
+    """A power of two is the most even."""
+    ranges: Ranges
+    """A parameter, R0 or noise -> its range. Or one share, around every parameter's default."""
+    sobol: Literal["all", "derived", "none"] = "all"
+    """The quantities that get Sobol indices, which take ranges + 1 more cells for each point."""
 
 
 class Replacements(Section):
@@ -136,6 +191,8 @@ class StudySection(RunSection, Replacements):
     """A parameter, R0 or noise -> its values."""
     cells: str | None = None
     """In place of a grid: a CSV, TSV or .xlsx file with a row for each cell."""
+    sample: SampleSection | None = None
+    """In place of a grid: quasi-random points in some ranges, and which parameters matter."""
     noise: Annotated[Number, Field(ge=0)] = 1.0
     """The multiplier on all noise terms, where it is no axis."""
     control: ControlSection | None = None

@@ -1,0 +1,152 @@
+"""Partial rank correlations and Sobol indices of one quantity, with 95% intervals.
+
+An interval has three parts.
+
+- The sample is finite. The points are resampled, as if they were independent. A quasi-random
+  design is more even than that, so this errs on the wide side.
+- The quantity has an error, and cells share their noise, so resampling them does not show it. But a
+  correlation is the cosine of an angle between two vectors, and a Sobol index is the squared cosine
+  of that between the quantity y and a subspace. An error e turns y by at most arcsin(|e| / |y|),
+  however it is correlated between cells. This part is added to the first in quadrature.
+- Some cells may have no value. The index is then that of the others, and the interval is widened by
+  how far it moves if the missing values are all the lowest, or all the highest, of those seen.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats import rankdata
+
+from epiphase.measure.statistics import z_score
+from epiphase.model.core import Array
+
+CONFIDENCE = 0.95
+_RESAMPLES = 400
+_LARGEST_RESAMPLE = 4096  # of a longer sample; the spread is scaled by the root of the ratio
+_ROUNDING = 1e-9
+
+
+class Estimate(NamedTuple):
+    """The three arrays have the same shape, with the parameters along the last axis."""
+
+    value: Array
+    low: Array
+    high: Array
+
+
+def prcc(inputs: Array, output: Array, jittered: list[Array]) -> Estimate:
+    """Of inputs[point, parameter] with output[point], which may hold NaN.
+
+    `jittered` are copies of the output, each moved by one standard error in some way. The one that
+    changes the ranks most stands for the error.
+    """
+    known = np.isfinite(output)
+    x, y = inputs[known], output[known]
+    value, unexplained = _partial_correlations(x, y)
+    change = max(np.linalg.norm(rankdata(other[known]) - rankdata(y)) for other in jittered)
+    with np.errstate(divide="ignore"):
+        turn = _turn(change / unexplained if change else np.zeros_like(value))
+    angle = np.arccos(value)
+    least, most = np.cos([np.minimum(angle + turn, np.pi), np.maximum(angle - turn, 0)])
+    z = _fisher(value)
+    spread = _resampled(lambda at: _fisher(_partial_correlations(x[at], y[at])[0]), len(y), z)
+    low, high = _interval(
+        value,
+        (value - np.tanh(z - spread), np.tanh(z + spread) - value),
+        (value - least, most - value),
+        [_partial_correlations(inputs, filled)[0] for filled in _filled(output)],
+    )
+    return Estimate(value, np.fmax(low, -1), np.fmin(high, 1))
+
+
+def _fisher(correlation: Array) -> Array:
+    """On this scale a correlation's spread hardly depends on its size."""
+    return np.arctanh(correlation * (1 - 1e-15))
+
+
+def _partial_correlations(inputs: Array, output: Array) -> tuple[Array, Array]:
+    """For each input: the PRCC, and the length of the output's ranks that the others leave.
+
+    Regress the output's ranks on those of all inputs. Input i then explains b² / P_ii more than
+    the others do, where b is its coefficient and P the inverse of the inputs' Gram matrix. The PRCC
+    squared is that part's share of what the others leave. If they leave nothing, it is taken as 0.
+    """
+    ranks = rankdata(np.column_stack([inputs, output]), axis=0) - (len(output) + 1) / 2
+    x, y = ranks[:, :-1], ranks[:, -1]
+    inverse = np.linalg.pinv(x.T @ x, hermitian=True)
+    coefficients = inverse @ (x.T @ y)
+    with np.errstate(all="ignore"):
+        own = coefficients / np.sqrt(np.diag(inverse))
+        left = np.hypot(own, np.linalg.norm(y - x @ coefficients))
+        value = np.where(left > _ROUNDING * np.linalg.norm(y), own / left, 0.0)
+    return (value if y.any() else np.full_like(value, np.nan)), left
+
+
+def sobol(outputs: Array, error: float) -> Estimate:
+    """[first-order or total, parameter], from outputs[point, cell], which may hold NaN.
+
+    A point's cells are A, B, and A with each parameter from B. `error` is the root mean square of
+    the outputs' standard errors.
+    """
+    size = np.nanmax(np.abs(outputs))  # or the squares of a dying infection would underflow
+    outputs, error = outputs / size, error / size
+    whole = outputs[np.isfinite(outputs).all(axis=1)]
+    value = sobol_values(whole)
+    share, turn = np.clip(value, 0, 1), _turn(error / whole[:, :2].std())
+    angle = np.arccos(np.sqrt(share))
+    least, most = np.cos([np.minimum(angle + turn, np.pi / 2), np.maximum(angle - turn, 0)]) ** 2
+    spread = _resampled(lambda at: sobol_values(whole[at]), len(whole), value)
+    low, high = _interval(
+        value,
+        (spread, spread),
+        (share - least, most - share),
+        [sobol_values(filled) for filled in _filled(outputs)],
+    )
+    # An index lies between 0 and 1, but its estimate need not. An undefined end gives way too.
+    return Estimate(value, np.minimum(np.fmax(low, 0), value), np.maximum(np.fmin(high, 1), value))
+
+
+@np.errstate(all="ignore")
+def sobol_values(outputs: Array) -> Array:
+    """Saltelli's and Jansen's estimators, as in scipy.stats.sobol_indices.
+
+    That function takes only 2^m points, which neither a user's number nor the points that are left
+    by failed cells need be.
+    """
+    centred = outputs - outputs[:, :2].mean()
+    a, b, swapped = centred[:, :1], centred[:, 1:2], centred[:, 2:]
+    parts = [(b * (swapped - a)).mean(axis=0), ((swapped - a) ** 2).mean(axis=0) / 2]
+    return np.array(parts) / (centred[:, :2].var() or np.nan)
+
+
+def _turn(relative_error: Array | float) -> Array:
+    """The largest angle by which an error of this standard size turns a vector of length 1."""
+    size = z_score(CONFIDENCE) * np.asarray(relative_error)
+    return np.where(size < 1, np.arcsin(np.minimum(size, 1)), np.pi)
+
+
+def _resampled(statistic: Callable[[Array], Array], count: int, value: Array) -> Array:
+    """The bootstrap's half-width; NaN if the statistic is undefined on some resample.
+
+    It is the size that 95% of the deviations stay within. That holds its coverage better than
+    percentiles do where the statistic is skewed, as a variance's estimate is.
+    """
+    random, size = np.random.default_rng(0), min(count, _LARGEST_RESAMPLE)
+    found = np.array([statistic(random.integers(count, size=size)) for _ in range(_RESAMPLES)])
+    return np.quantile(np.abs(found - value), CONFIDENCE, axis=0) * np.sqrt(size / count)
+
+
+def _filled(outputs: Array) -> list[Array]:
+    known = np.isfinite(outputs)
+    ends = () if known.all() else (outputs[known].min(), outputs[known].max())
+    return [np.where(known, outputs, end) for end in ends]
+
+
+def _interval(
+    value: Array, sampling: tuple[Array, Array], errors: tuple[Array, Array], if_filled: list[Array]
+) -> tuple[Array, Array]:
+    """The two pairs are how far the sample, and the quantity's error, may move it down and up."""
+    extremes = np.array([value, *if_filled])
+    below, above = np.hypot(sampling, errors)
+    return extremes.min(axis=0) - below, extremes.max(axis=0) + above
