@@ -10,7 +10,6 @@ import numpy as np
 
 from benchmarks.common import EXAMPLES, table
 from epiphase import load_model
-from epiphase.aggregate.outcomes import classify
 from epiphase.measure.cells import measure
 from epiphase.measure.settings import Settings
 from epiphase.model.core import Model
@@ -80,7 +79,6 @@ def interval(check: Check, model: Model, seed: int) -> tuple[float, float]:
     settings = Settings(check.paths, check.horizon, check.dt, seed, check.level)
     found = measure(model, model.values(), settings)
     if check.column == "p_extinct":
-        found = classify(found, 0.999, has_infected=True)
         return found["p_extinct_low"].item(), found["p_extinct_high"].item()
     value, se = found[check.column].item(), found[f"{check.column}_se"].item()
     return value - 1.96 * se, value + 1.96 * se

@@ -126,7 +126,12 @@ def simulate(
     model: ModelName,
     parameters: Set = None,
     initial: Initial = None,
-    paths: Paths = "1000",
+    paths: Annotated[
+        str | None, _option("The size of the ensemble: 1000, or what --precision needs.", "N")
+    ] = None,
+    precision: Annotated[
+        str | None, _option("The half-width of p_extinct's interval; --paths is then a limit.", "E")
+    ] = None,
     horizon: Horizon = "200",
     dt: Annotated[str | None, _option("The step. Chosen from the model if left out.", "H")] = None,
     seed: Seed = "0",
@@ -148,9 +153,11 @@ def simulate(
         dataset = epiphase.simulate_model(
             *(model, _pairs("--set", parameters), _pairs("--initial", initial)),
             **{"paths": paths, "horizon": horizon, "dt": dt, "seed": seed, "cores": cores},
+            precision=precision,
             progress=lambda share: bar.update(task, completed=share),
         )
-    _finish(dataset, _SIMULATED.split(), out)
+    sequential = ["paths", "precision_reached"] if precision else []
+    _finish(dataset, [*_SIMULATED.split(), *sequential], out)
 
 
 @app.command()

@@ -68,6 +68,7 @@ REFINED = {"refine"}
 # A key, a new value for it, the jobs that get a new hash, and the study if not the scenario.
 STUDY_KEYS = [
     ("paths", 7, SIMULATIONS),
+    ("precision", 0.05, SIMULATIONS),
     ("horizon", 7, SIMULATIONS),
     ("dt", 0.01, SIMULATIONS),
     ("moments", [3], SIMULATIONS),

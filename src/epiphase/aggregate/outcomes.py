@@ -3,15 +3,14 @@
 import numpy as np
 
 from epiphase.measure.fate import REASONS, Findings, reasons
-from epiphase.measure.statistics import sure_sign, wilson, z_score
+from epiphase.measure.statistics import sure_sign, z_score
 from epiphase.model.core import Array, Columns
-from epiphase.study.experiment import WILSON
 
 _LONG_ENOUGH = 30.0  # |λ| T, in which a small infection falls from any level to a negligible one
 
 
 def classify(measured: Columns, confidence: float, has_infected: bool) -> Columns:
-    """`outcome` with its reason, and the interval of `p_extinct`."""
+    """`outcome` with its reason."""
     findings = Findings.from_columns(measured)
     sign = sure_sign(measured["growth_rate"], measured["growth_rate_se"], confidence)
     reason = reasons(findings, sign, measured["failure"] != "", has_infected)
@@ -22,10 +21,7 @@ def classify(measured: Columns, confidence: float, has_infected: bool) -> Column
         [die, findings.hold, findings.most_hold],
         False,
     )
-    low, high = wilson(measured["p_extinct"], measured["paths"], WILSON)
     return {
-        "p_extinct_low": np.maximum(low - measured["_p_extinct_bias"], 0),
-        "p_extinct_high": np.minimum(high + measured["_p_extinct_bias"], 1),
         "outcome": outcome,
         "outcome_reason": reason,
         "outcome_confirmed": confirmed,

@@ -24,6 +24,13 @@ from epiphase.study.experiment import Experiment
 from epiphase.study.schema import StudySection
 
 
+class _Default(int):
+    """A default that can be told from the same number when a caller gives it."""
+
+
+_DEFAULT_PATHS = _Default(1000)
+
+
 def _scenario(model: Model, **options: Any) -> Experiment:
     study = validate(StudySection, Document({"models": [model.name], **options}, "options"))
     return Experiment("scenario", study, model, {}, {NOISE.name: np.ones(1)})
@@ -34,7 +41,8 @@ def simulate_model(
     parameters: Mapping[str, Any] | None = None,
     initial: Mapping[str, Any] | None = None,
     *,
-    paths: int = 1000,
+    paths: int = _DEFAULT_PATHS,
+    precision: float | None = None,
     horizon: float = 200.0,
     dt: float | None = None,
     seed: int = 0,
@@ -43,8 +51,13 @@ def simulate_model(
     cores: int = 1,
     progress: Progress = silent,
 ) -> xr.Dataset:
-    """An ensemble from `initial`. `progress` is called with the share that is done."""
-    run = {"paths": paths, "horizon": horizon, "dt": dt, "seed": seed, "sample_paths": sample_paths}
+    """An ensemble from `initial`. `progress` is called with the share that is done.
+
+    With a `precision`, the half-width of the interval of `p_extinct`, it takes the paths and the
+    step that this needs. `paths` is then the most that it may take, if given.
+    """
+    run = {"paths": None if paths is _DEFAULT_PATHS else paths, "precision": precision}
+    run |= {"horizon": horizon, "dt": dt, "seed": seed, "sample_paths": sample_paths}
     experiment = _scenario(
         load_model(model, parameters, initial), extinction_level=extinction_level, **run
     )

@@ -3,11 +3,12 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from dataclasses import fields, is_dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
-from epiphase.model.core import Index
+from epiphase.model.core import Index, Mask
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -19,8 +20,8 @@ _GROUP = 32  # cells that share one draw of the noise
 _GROUP_LOAD = 400_000
 
 
-def spans(paths: int) -> list[range]:
-    return [range(start, min(start + SPAN, paths)) for start in range(0, paths, SPAN)]
+def spans(paths: int, first: int = 0) -> list[range]:
+    return [range(start, min(start + SPAN, paths)) for start in range(first, paths, SPAN)]
 
 
 def groups(steppings: Sequence[T], cells: Index, load: int = 1) -> Iterator[tuple[T, Index]]:
@@ -32,6 +33,34 @@ def groups(steppings: Sequence[T], cells: Index, load: int = 1) -> Iterator[tupl
     for stepping, members in alike.items():
         for start in range(0, len(members), size):
             yield stepping, np.array(members[start : start + size])
+
+
+def of_cells(record: T, chosen: Mask) -> T:
+    """A record's part for these of its cells."""
+    return _each_array(lambda arrays: arrays[0][chosen], [record])  # type: ignore[no-any-return]
+
+
+def stacked(records: Sequence[T], cells: Sequence[Index]) -> T:
+    """The records of these groups of cells as one, in the order of the cells' numbers."""
+    order = np.argsort(np.concatenate(cells))
+    return _each_array(lambda arrays: np.concatenate(arrays)[order], records)  # type: ignore[no-any-return]
+
+
+def _each_array(join: Callable[[Sequence[Any]], Any], records: Sequence[Any]) -> Any:
+    """A record is a tuple, dict or dataclass of records, an array whose first index is the cell,
+    or a number that holds for all cells."""
+    first = records[0]
+    if isinstance(first, np.ndarray):
+        return join(records)
+    if isinstance(first, tuple):
+        return tuple(_each_array(join, parts) for parts in zip(*records, strict=True))
+    if isinstance(first, dict):
+        return {name: _each_array(join, [record[name] for record in records]) for name in first}
+    if is_dataclass(first):
+        parts = ([getattr(record, field.name) for record in records] for field in fields(first))
+        return first.__class__(*(_each_array(join, part) for part in parts))
+    assert all(record == first for record in records)
+    return first
 
 
 def in_threads(work: Callable[[T], R], tasks: Iterable[T], threads: int) -> Iterator[R]:

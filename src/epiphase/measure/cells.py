@@ -9,15 +9,17 @@ import numpy as np
 
 from epiphase.engine.kernel import Kernel
 from epiphase.engine.stepping import Stepping
-from epiphase.measure.batches import Progress, groups, in_threads, reporting, silent, spans
+from epiphase.measure.batches import Progress, groups, in_threads, reporting, silent, spans, stacked
 from epiphase.measure.evidence import Evidence
 from epiphase.measure.follow_up import follow_up
 from epiphase.measure.growth import measure_growth
+from epiphase.measure.intervals import extinction_interval, with_rare_fates
 from epiphase.measure.moments import measure_moments
 from epiphase.measure.recorder import start_recorder
+from epiphase.measure.sequential import tally_to_precision
 from epiphase.measure.settings import Settings
 from epiphase.measure.setup import Setup
-from epiphase.measure.step_check import CheckedSteps, choose_steps, extinction_bias
+from epiphase.measure.step_check import CheckedSteps, choose_steps
 from epiphase.measure.tally import Tally
 from epiphase.model.core import Columns, Index, Model, Values, count_cells, take
 from epiphase.model.structure import by_case
@@ -34,8 +36,11 @@ def measure(
 
     def one_case(case: Model, cells: Values) -> Columns:
         setup = Setup.of(case, cells, settings)
-        steps = choose_steps(setup)
-        tallied, seen = tally_paths(setup.kernel, cells, steps.steppings, settings, progress)
+        if settings.precision:
+            steps, tallied, seen = tally_to_precision(setup, progress)
+        else:
+            steps = choose_steps(setup)
+            tallied, seen = tally_paths(setup.kernel, cells, steps.steppings, settings, progress)
         return complete_measurement(setup, steps, tallied, seen, orders)
 
     return by_case(one_case, model, values)
@@ -58,17 +63,17 @@ def complete_measurement(
         "mean_infected_se": np.hypot(tallied["mean_infected_se"], steps.bias["mean_infected"]),
         "tail_rate_se": np.hypot(tallied["tail_rate_se"], steps.bias["tail_rate"]),
         "_coherence": seen.coherence.copy(),
-        "_p_extinct_bias": extinction_bias(tallied["p_extinct"], steps, setup.scales),
+        **extinction_interval(setup, steps, tallied),
         **measure_growth(setup),
         **measure_moments(setup, orders),
         "growth_rate_applies": np.full(count, setup.has_growth_rate),
-        "paths": np.full(count, settings.paths),
         "extinction_level": settings.levels(setup.model, setup.values),
         "dt": np.array([stepping.dt for stepping in steps.steppings]),
         "step_error": steps.error,
         "step_ok": steps.ok,
     }
-    return columns | follow_up(setup, columns, seen)
+    columns |= follow_up(setup, columns, seen)
+    return with_rare_fates(setup, columns) if settings.precision else columns
 
 
 def tally_paths(
@@ -94,7 +99,5 @@ def tally_paths(
         in_threads(run, tasks, settings.threads), len(alike) * len(pieces), progress
     )
     wholes = [reduce(add, islice(tallies, len(pieces))) for _ in alike]
-    parts = [whole.columns(kernel.model) for whole in wholes]
-    order = np.argsort(np.concatenate([cells for _, cells in alike]))
-    columns = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
-    return columns, Evidence.joined([whole.observations.evidence() for whole in wholes], order)
+    whole = stacked(wholes, [cells for _, cells in alike])
+    return whole.columns(kernel.model), whole.observations.evidence()

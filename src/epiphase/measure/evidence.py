@@ -1,6 +1,5 @@
 """What the paths from `initial` show about their own fate, over the second half of a run."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -76,13 +75,6 @@ class Evidence:
     slope: Array
     """Of ln(infected) in the last quarter, over the paths that were gone at its start."""
     slope_se: Array
-
-    @classmethod
-    def joined(cls, parts: Sequence["Evidence"], order: Index) -> "Evidence":
-        names = [field.name for field in fields(cls)]
-        return cls(
-            **{n: np.concatenate([getattr(part, n) for part in parts])[order] for n in names}
-        )
 
     def put(self, cells: Index, other: "Evidence", rows: Index) -> None:
         """Replace the entries of `cells` by these rows of `other`."""

@@ -8,13 +8,15 @@ import numpy as np
 from epiphase.engine.stepping import Stepping
 from epiphase.measure.host import Host, find_host
 from epiphase.measure.settings import BASE_STEPS, Settings
+from epiphase.measure.stopping import fewest_paths
 from epiphase.measure.time_scales import TimeScales, find_time_scales
-from epiphase.model.core import Array, Model, Values
+from epiphase.model.core import Array, Model, Values, count_cells
 from epiphase.model.structure import by_case, has_linear_limit
 
 # The budget of a burn-in, in steps. Without noise one path serves, so it can be longer.
 _NOISY_BURN_IN, _QUIET_BURN_IN = 2**17, 2**20
 _MIXING_TIMES = 10
+_UNCERTAIN_CELLS = 0.15  # of a typical map: their p_extinct is not near 0 or 1
 
 
 @dataclass(frozen=True)
@@ -46,11 +48,17 @@ def level_for(base: Array | float, speed: Array) -> list[int]:
 def first_steps(scales: TimeScales, settings: Settings) -> list[Stepping]:
     if settings.dt:
         return [Stepping(settings.base)] * len(scales.speed)
-    speed = scales.speed
+    speed = np.maximum(scales.speed, BASE_STEPS / settings.horizon)
     if scales.can_reach_zero:
         # That splitting moves a probability by about rate * step/5. Keep this below its error.
-        speed = np.maximum(speed, math.sqrt(settings.paths) / 2 * scales.rate)
+        speed = np.maximum(speed, math.sqrt(_first_paths(settings)) / 2 * scales.rate)
     return [Stepping(settings.base, level) for level in level_for(settings.base, speed)]
+
+
+def _first_paths(settings: Settings) -> int:
+    if settings.precision is None:
+        return settings.paths
+    return min(fewest_paths(settings.precision), settings.paths)
 
 
 def probe_steps(scales: TimeScales, horizon: float) -> list[Stepping]:
@@ -91,6 +99,14 @@ def first_burn_ins(host: Host, values: Values, horizon: float) -> tuple[list[Bur
     return burn_ins, start
 
 
+def _expected_paths(settings: Settings, cells: int) -> float:
+    """From `initial`, with those that check the step. In a map, few cells need many."""
+    if settings.precision is None:
+        return 1.25 * settings.paths
+    most = min(2 * settings.typical_paths, 1.5 * settings.paths)
+    return most if cells < 10 else 1.1 * _first_paths(settings) + _UNCERTAIN_CELLS * most
+
+
 def expected_steps(model: Model, values: Values, settings: Settings) -> dict[str, Array]:
     """Each cell's steps on one path from `initial`, and its path-steps in all, before any check."""
 
@@ -102,12 +118,14 @@ def expected_steps(model: Model, values: Values, settings: Settings) -> dict[str
         probes = probe_steps(scales, settings.horizon)
         probe = BASE_STEPS * 2.0 ** np.array([stepping.level for stepping in probes])
         sampled = scales.several_infected | host.is_noisy
-        work = steps * (1.25 * settings.paths + 150) + probe * (sampled * settings.paths + 150)
+        paths = settings.typical_paths
+        work = steps * (_expected_paths(settings, count_cells(values)) + 150)
+        work += probe * (sampled * paths + 150)
         if has_linear_limit(case):
             burn_ins = first_burn_ins(host, cells, settings.horizon)[0]
             burn_in = np.array([item.steps if item else 0 for item in burn_ins])
             # A few cells usually share one burn-in, and a host has fewer terms than its model.
-            work += burn_in * np.where(host.is_noisy, settings.paths + 150, 30) / 4
+            work += burn_in * np.where(host.is_noisy, paths + 150, 30) / 4
         work += ~host.recovers * 1e6  # paths that are followed past the horizon
         return {"steps": steps, "probe_steps": probe, "path_steps": work}
 

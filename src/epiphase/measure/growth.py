@@ -45,21 +45,21 @@ def measure_growth(setup: Setup) -> Columns:
     cells = np.flatnonzero(np.isfinite(setup.host.settling_time) & setup.has_growth_rate)
     cells = by_host(setup.host.model, measurement.values, cells)
     measurement.choose_probes(cells)
-    measurement.sample(cells, settings.paths)
+    measurement.sample(cells, settings.typical_paths)
 
     # Stopping at the first sure look would overstate the confidence. So each look gets an equal
     # share of the risk (Bonferroni), and the error is widened to match.
     looks = 1 + (settings.doublings or 0)
     risk = (1 - settings.confidence) / looks
     widening = z_score(1 - risk) / z_score(settings.confidence) if looks > 1 else 1.0
-    paths = np.full(count_cells(setup.values), settings.paths)
+    paths = np.full(count_cells(setup.values), settings.typical_paths)
     for look in range(1, looks):
         before = measurement.error
         cells = cells[
             sure_sign(measurement.rate, widening * before, settings.confidence)[cells] == 0
         ]
-        paths[cells] = settings.paths << look
-        measurement.sample(cells, settings.paths << look)
+        paths[cells] = settings.typical_paths << look
+        measurement.sample(cells, settings.typical_paths << look)
         cells = cells[measurement.error[cells] < 0.95 * before[cells]]
 
     known = np.isfinite(measurement.rate + measurement.error)
@@ -97,7 +97,9 @@ class _Measurement:
         while len(cells):
             tasks = list(groups(self.probes, cells))
             list(in_threads(lambda task: self._pilot(*task), tasks, self.settings.threads))
-            final_sampling = self.sampling * math.sqrt(len(_PILOT) / max(128, self.settings.paths))
+            final_sampling = self.sampling * math.sqrt(
+                len(_PILOT) / max(128, self.settings.typical_paths)
+            )
             enough = np.maximum(final_sampling, 3e-5 * self.size)
             steps = np.array([probe.steps for probe in self.probes])
             longest = np.where(np.abs(self.rate) < 10 * self.straying, _LONGEST_RUN, _LONG_RUN)

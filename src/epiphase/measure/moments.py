@@ -76,7 +76,7 @@ def _one_cell(setup: Setup, values: Values, cell: int, orders: Sequence[float]) 
 
 def _log_growth(setup: Setup, values: Values, probe: Probe, has_memory: bool) -> Array:
     """[k, path]: the growth of ln(infected) in 2^k steps."""
-    paths = range(min(max(setup.settings.paths, 4096), 16384))
+    paths = range(min(max(setup.settings.typical_paths, 4096), 16384))
     if probe.burn_in and probe.burn_in.is_noisy and probe.burn_in.steps > _LONGEST_BURN_IN:
         return np.full((_DOUBLINGS, len(paths)), math.nan)
     ensemble = start_probe(setup, values, probe, paths, antithetic=False)

@@ -19,11 +19,11 @@ class Recorder:
         self._late = late_marks(base_steps)
         self._half, self._quarter, self._end = self._late[0], self._late[5], base_steps
         self.marks = sorted(set(self._late))
-        self._states: dict[int, Array] = {}
-        self._logs: dict[int, Array] = {}
-        self._integrals: dict[int, Array] = {}
+        self._states: dict[float, Array] = {}
+        self._logs: dict[float, Array] = {}
+        self._integrals: dict[float, Array] = {}
 
-    def advance(self, mark: int) -> None:
+    def advance(self, mark: float) -> None:
         """Run to this base step. Call it at each of `marks`, and at any others."""
         self.ensemble.advance(mark)
         if mark in self.marks:

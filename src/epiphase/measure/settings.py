@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epiphase.measure.stopping import fewest_paths, paths_needed
 from epiphase.model.core import Array, Model, Values, count_cells
 
 BASE_STEPS = 200  # in a run, unless a study gives `dt`; each is halved as often as needed
@@ -22,10 +23,23 @@ class Settings:
     """In an adaptive study: how often a growth rate's paths may be doubled for a sure sign."""
     confidence: float = 0.999
     """Of that sign."""
+    precision: float | None = None
+    """How far the interval of `p_extinct` may reach. `paths` is then the most a cell may take."""
+
+    @property
+    def typical_paths(self) -> int:
+        """The paths of what is not counted on those from `initial`, such as the growth rate."""
+        if self.precision is None:
+            return self.paths
+        needed = max(math.ceil(paths_needed(0.5, self.precision)), fewest_paths(self.precision))
+        return min(needed, self.paths)
 
     @property
     def base_steps(self) -> int:
-        return max(1, math.ceil(self.horizon / self.dt - 1e-9)) if self.dt else BASE_STEPS
+        """With a precision each is halved at least once, so that a step can be doubled."""
+        if self.dt:
+            return max(1, math.ceil(self.horizon / self.dt - 1e-9))
+        return BASE_STEPS // 2 if self.precision else BASE_STEPS
 
     @property
     def base(self) -> float:

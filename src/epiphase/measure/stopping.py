@@ -40,10 +40,15 @@ def paths_needed(share: Array | float, precision: float) -> Array:
     return np.asarray(z_score(_CONFIDENCE) ** 2 * variance / precision**2 + 1 / precision)
 
 
+def most_paths_needed(precision: float) -> int:
+    """Enough for any probability, even where the step's bias takes half of the interval."""
+    return max(math.ceil(paths_needed(0.5, precision / 2)), fewest_paths(precision))
+
+
 def fewest_paths(precision: float) -> int:
     """With fewer, no cell could stop. Nor are a cell's fate and means read from under 128."""
     all_alike = math.log((1 - _CONFIDENCE) / 2) / math.log1p(-precision)
-    return max(32 * math.ceil(all_alike / 32), 128)
+    return max(16 * math.ceil(all_alike / 16), 128)
 
 
 def looks(precision: float, most_paths: int) -> list[int]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epiphase.measure.evidence import Observations, holds_level, observe
 from epiphase.measure.recorder import Recorder
@@ -18,7 +19,7 @@ class Tally:
     state_moments: StateMoments
     """Indexed [cell, third or last quarter of the run, ...]."""
     observations: Observations
-    failures: list[str]
+    failures: NDArray[np.str_]
 
     @classmethod
     @np.errstate(all="ignore")
@@ -28,11 +29,15 @@ class Tally:
         holding = np.isnan(times) & holds_level(run, recorder.levels)
         negative = recorder.ensemble.went_negative()
         rise = run.log_infected[:, -1] - run.log_infected[:, 0]
+        extinct, tail = np.isfinite(times), rise / (run.times[-1] - run.times[0])
+        infected = recorder.time_averages()
         paths = {
-            "extinct": np.isfinite(times),
+            "extinct": extinct,
             "extinction_time": np.nan_to_num(times),
-            "tail": rise / (run.times[-1] - run.times[0]),
-            "infected": recorder.time_averages(),
+            "tail": tail,
+            "tail_if_extinct": extinct * tail,
+            "infected": infected,
+            "infected_if_extinct": extinct * infected,
             "holding": holding,
             "held_before": holding * run.third_quarter,
             "held_last": holding * run.last_quarter,
@@ -42,26 +47,40 @@ class Tally:
         samples = {name: Sample.of(data) for name, data in paths.items()}
         cells, compartments = run.states.shape[:2]
         quarters = run.states[:, :, 1:].reshape(cells, compartments, 2, -1).swapaxes(1, 2)
-        observations = observe(recorder.ensemble.kernel.model, values, run)
-        return cls(samples, StateMoments.of(quarters), observations, recorder.ensemble.failures())
+        ensemble = recorder.ensemble
+        observations = observe(ensemble.kernel.model, values, run, ensemble.paths.start == 0)
+        return cls(samples, StateMoments.of(quarters), observations, np.array(ensemble.failures()))
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
             {name: sample + other.samples[name] for name, sample in self.samples.items()},
             self.state_moments + other.state_moments,
             self.observations + other.observations,
-            [a or b for a, b in zip(self.failures, other.failures, strict=True)],
+            np.where(self.failures != "", self.failures, other.failures),
         )
+
+    @property
+    def paths(self) -> int:
+        return self.samples["extinct"].count
+
+    def share(self, name: str) -> Array:
+        return np.round(self.samples[name].mean * self.paths) / self.paths
+
+    @np.errstate(all="ignore")
+    def gaps_between_fates(self) -> Columns:
+        """How far two means differ between extinct paths and others; NaN without both kinds."""
+        share, gaps = self.share("extinct"), {}
+        for column, name in (("mean_infected", "infected"), ("tail_rate", "tail")):
+            whole, part = self.samples[name].mean, self.samples[f"{name}_if_extinct"].mean
+            gap = np.abs(part / share - (whole - part) / (1 - share))
+            gaps[f"_{column}_gap"] = np.where((share > 0) & (share < 1), gap, np.nan)
+        return gaps
 
     @np.errstate(all="ignore")
     def columns(self, model: Model) -> Columns:
         """One entry for each cell; NaN in a cell with a path that could not be followed."""
         mean = {name: sample.mean for name, sample in self.samples.items()}
-        count = self.samples["extinct"].count
-
-        def share(name: str) -> Array:
-            return np.round(mean[name] * count) / count
-
+        share = self.share
         numbers = {
             "p_extinct": share("extinct"),
             "extinction_time_mean": mean["extinction_time"] / mean["extinct"],
@@ -85,8 +104,10 @@ class Tally:
             "_covariance": state_moments.covariance,
             "_fourth_norm": state_moments.fourth_norm,
         }
-        failure = np.array(self.failures)
         columns = {name: column.copy() for name, column in numbers.items()}
         for column in columns.values():
-            column[failure != ""] = np.nan
-        return columns | {"failure": failure}
+            column[self.failures != ""] = np.nan
+        return columns | {
+            "failure": self.failures,
+            "paths": np.full(len(self.failures), self.paths),
+        }

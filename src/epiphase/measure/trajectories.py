@@ -8,10 +8,11 @@ import numpy as np
 from epiphase.engine.ensemble import Ensemble
 from epiphase.engine.kernel import Kernel
 from epiphase.engine.stepping import Stepping
-from epiphase.measure.batches import SPAN, Progress, in_threads, spans
+from epiphase.measure.batches import SPAN, Progress, in_threads, silent, spans
 from epiphase.measure.cells import complete_measurement
 from epiphase.measure.first_steps import level_for
 from epiphase.measure.recorder import start_recorder
+from epiphase.measure.sequential import tally_to_precision
 from epiphase.measure.settings import Settings
 from epiphase.measure.setup import Setup
 from epiphase.measure.statistics import Sample
@@ -55,9 +56,12 @@ def trace(
     """Follow the one cell in `values`. Quantiles and sample paths are of the first span."""
     model = cases(model, values)[0][0]
     setup = Setup.of(model, values, settings)
-    kernel, scales, steps = setup.kernel, setup.scales, choose_steps(setup)
-    stepping = steps.steppings[0]
-    marks = np.unique(np.linspace(0, settings.base_steps, _TIMES + 1).round().astype(int)).tolist()
+    kernel, scales = setup.kernel, setup.scales
+    # With a precision, the cell is first measured as in a grid. Its paths are then run again.
+    measured = tally_to_precision(setup, silent) if settings.precision else None
+    steps = measured[0] if measured else choose_steps(setup)
+    count = int(measured[1]["paths"][0]) if measured else settings.paths
+    stepping, marks = steps.steppings[0], _marks(settings)
 
     def follow(paths: range) -> _Span:
         recorder, samples, snapshots = (
@@ -77,18 +81,18 @@ def trace(
                             np.vstack([recorder.ensemble.log_infected(), state]), sample_paths
                         )
                     )
-                    progress(mark / marks[-1] * len(paths) / settings.paths)
+                    progress(mark / marks[-1] * len(paths) / count)
         states = Sample(len(paths), *np.stack([(s.mean, s.squares) for s in samples], axis=1))
         ends = np.vstack([recorder.extinction_times(), recorder.time_averages(), state])
         return _Span(Tally.of(recorder, values), states, ends, snapshots)
 
-    results = in_threads(follow, spans(settings.paths), settings.threads)
+    results = in_threads(follow, spans(count), settings.threads)
     first = next(results)
     tally, states, ends = first.tally, first.states, [first.ends]
     for span in results:
         tally, states = tally + span.tally, states + span.states
         ends.append(span.ends)
-        progress(min(len(ends) * SPAN / settings.paths, 1))
+        progress(min(len(ends) * SPAN / count, 1))
     lost = 0 * states.mean[:, :1, None]
     quantiles, samples = (np.array(part) + lost for part in zip(*first.snapshots, strict=True))
     last = np.hstack(ends) + lost[-1]
@@ -110,14 +114,23 @@ def trace(
         "deterministic": (("time",), deterministic),
         "final": (("path",), last[2:].T),
     }
-    count = len(model.compartments)
+    size = len(model.compartments)
     for name, (dimensions, data) in by_compartment.items():
-        arrays[name] = ((*dimensions, "compartment"), data[..., :count])
+        arrays[name] = ((*dimensions, "compartment"), data[..., :size])
         if model.totals:
-            arrays[f"total_{name}"] = ((*dimensions, "total"), data[..., count:])
-    tallied, seen = tally.columns(model), tally.observations.evidence()
+            arrays[f"total_{name}"] = ((*dimensions, "total"), data[..., size:])
+    tallied, seen = (
+        measured[1:] if measured else (tally.columns(model), tally.observations.evidence())
+    )
     columns = complete_measurement(setup, steps, tallied, seen, orders)
     return Trajectories(columns, arrays)
+
+
+def _marks(settings: Settings) -> list[float]:
+    """The times that are kept, in base steps."""
+    if settings.dt is None:
+        return (np.arange(_TIMES + 1) * settings.base_steps / _TIMES).tolist()
+    return np.unique(np.linspace(0, settings.base_steps, _TIMES + 1).round()).tolist()
 
 
 def _with_totals(model: Model, state: Array) -> Array:
@@ -134,9 +147,9 @@ def _snapshot(rows: Array, sample_paths: int) -> tuple[Array, Array]:
     return np.sort(rows)[:, ranks].T, rows[:, :sample_paths].T.copy()
 
 
-def _without_noise(kernel: Kernel, values: Values, stepping: Stepping, marks: list[int]) -> Array:
+def _without_noise(kernel: Kernel, values: Values, stepping: Stepping, marks: list[float]) -> Array:
     """At a step 32 times shorter, where the scheme has order 2; but at most about 1e6 steps."""
-    room = int(np.log2(1e6 / (marks[-1] << stepping.level)))
+    room = int(np.log2(1e6 / (marks[-1] * 2**stepping.level)))
     finer = stepping.halved(min(max(room, 0), 5))
     ensemble = Ensemble(kernel, {**values, NOISE.name: np.zeros(1)}, range(1), 0, finer)
     states = []

@@ -32,6 +32,11 @@ def cell_seconds(experiment: Experiment) -> Array:
     study, model = experiment.study, experiment.model
     if study.dt and study.horizon / study.dt > limits.STEPS:
         raise InputError(f"horizon/dt is past the limit of {limits.STEPS:.0e} steps. Lengthen dt.")
+    if study.precision and not model.infected:
+        raise InputError(
+            f"`precision` is that of p_extinct, and {model.name} has no infected compartment. "
+            "Name one under `infected`, or give `paths` alone."
+        )
     if not experiment.axes and study.paths > limits.SCENARIO_PATHS:
         raise InputError(
             f"more than {limits.SCENARIO_PATHS:,} paths are past the limit for keeping each one's "
@@ -66,7 +71,8 @@ def divide(seconds: Array, size: int | None) -> list[slice]:
 def simulation_resources(experiment: Experiment, seconds: float, cells: int) -> Resources:
     """Threads are for a job that is long although it has few cells."""
     size, paths = len(experiment.model.compartments), experiment.study.paths
-    threads = min(math.ceil(paths / SPAN), math.ceil(2 * seconds / cells / _CHUNK_SECONDS), 64)
+    at_once = experiment.settings().typical_paths
+    threads = min(math.ceil(at_once / SPAN), math.ceil(2 * seconds / cells / _CHUNK_SECONDS), 64)
     path_ends = 0 if experiment.axes else 40e-6 * (size + 2) * paths  # a scenario keeps them all
     columns = cells * _cell_megabytes(experiment)
     megabytes = _BASE_MEGABYTES + 100 * (threads - 1) + path_ends + columns

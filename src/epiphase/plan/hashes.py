@@ -92,6 +92,7 @@ NO_SIMULATION_UNLESS_ADAPTIVE = Places("study.confidence")
 # The control section has its own horizon and paths, and its steps are chosen for it.
 NO_CONTROL = _NO_CHUNK | Places(
     "study.paths",
+    "study.precision",
     "study.horizon",
     "study.dt",
     "study.moments",

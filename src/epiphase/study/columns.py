@@ -11,7 +11,7 @@ _RESERVED = re.compile(
     r"|cost_(error|uncontrolled|deterministic|cross_check|open_loop|simulated)(_.+)?"
     r"|(control|feedback|ensemble)_status"
     r"|outcome_(reason|confirmed|time)|horizon_needed|extinct_slope(_se|_agrees)?|rates_disagree"
-    r"|r0_(next_generation|disagrees)"
+    r"|precision_reached|r0_(next_generation|disagrees)"
 )
 
 

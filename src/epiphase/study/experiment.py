@@ -64,6 +64,7 @@ class Experiment:
     def settings(self, threads: int = 1) -> Settings:
         run = self.study
         settings = Settings(run.paths, run.horizon, run.dt, run.seed, run.extinction_level, threads)
+        settings = replace(settings, precision=run.precision)
         if run.adaptive:
             return replace(settings, doublings=run.adaptive.doublings, confidence=run.confidence)
         return settings

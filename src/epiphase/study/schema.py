@@ -1,12 +1,21 @@
 """The keys of a study file."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, TypeAdapter, WithJsonSchema
+from pydantic import (
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    TypeAdapter,
+    WithJsonSchema,
+    model_validator,
+)
 
 from epiphase import limits
 from epiphase.errors import InputError, quoted
 from epiphase.files.schema import Section
+from epiphase.measure.stopping import most_paths_needed
 from epiphase.model.expression import parse_number
 from epiphase.model.fields import (
     BY_GROUP,
@@ -167,6 +176,9 @@ class RunSection(Section):
     """How one ensemble is run."""
 
     paths: Paths = 1000
+    """With `precision`, the most that a cell may take, and by default enough for any cell."""
+    precision: Annotated[Number, Field(ge=1e-5, lt=0.5)] | None = None
+    """The half-width of the 95% interval of p_extinct, with the step's error."""
     horizon: Horizon = 200.0
     dt: Positive | None = None
     """Chosen for each cell when left out."""
@@ -179,6 +191,13 @@ class RunSection(Section):
     """The orders of the moment exponents. By default 0.5, 1 and 2 without a grid, else none."""
     sample_paths: Annotated[Count, Field(ge=0, le=1000)] = 5
     """Whole paths kept for figures, without a grid."""
+
+    @model_validator(mode="after")
+    def _allow_enough_paths(self) -> Self:
+        if self.precision and "paths" not in self.model_fields_set:
+            enough = min(most_paths_needed(self.precision), limits.SCENARIO_PATHS)
+            object.__setattr__(self, "paths", enough)  # the section is frozen
+        return self
 
 
 class StudySection(RunSection, Replacements):

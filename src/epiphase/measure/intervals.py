@@ -1,0 +1,58 @@
+"""The interval of the extinction probability, and what it implies for the errors of means."""
+
+import numpy as np
+
+from epiphase.measure import stopping
+from epiphase.measure.setup import Setup
+from epiphase.measure.statistics import sure_sign, wilson, z_score
+from epiphase.measure.step_check import CheckedSteps, known_extinction_bias
+from epiphase.model.core import Columns, total_size
+
+_CONFIDENCE = 0.95
+_SURE_SIGN = 0.999
+
+
+def extinction_interval(setup: Setup, steps: CheckedSteps, tallied: Columns) -> Columns:
+    """That of the sampling error, widened on both sides by the step's bias."""
+    share, paths, precision = tallied["p_extinct"], tallied["paths"], setup.settings.precision
+    low, high = stopping.interval(share, paths) if precision else wilson(share, paths, _CONFIDENCE)
+    floor = known_extinction_bias(share, steps.steppings, setup.scales)
+    bias = np.maximum(steps.bias["p_extinct"], floor)
+    low, high = np.maximum(low - bias, 0), np.minimum(high + bias, 1)
+    columns: Columns = {"p_extinct_low": low, "p_extinct_high": high}
+    if precision:
+        columns["precision_reached"] = np.maximum(share - low, high - share) <= precision
+    return columns
+
+
+@np.errstate(all="ignore")
+def with_rare_fates(setup: Setup, columns: Columns) -> Columns:
+    """Widen the errors of means for the paths of a rare fate that a cell has missed.
+
+    A cell stops early just when it has seen few of the rarer fate, and its sample variance is then
+    too small. A mean is linear in p_extinct, with the gap between the two fates as its slope. So
+    it gets what the interval of p_extinct has beyond the variance p (1 - p)/n, times that gap.
+
+    If all paths had one fate, the gap is not seen. It counts as zero where the growth rate surely
+    agrees with that fate. Elsewhere an extinct path has no infected and falls at the growth rate,
+    and a survivor holds its level, which is at most the population.
+    """
+    share, paths, rate = columns["p_extinct"], columns["paths"], columns["growth_rate"]
+    beyond = (stopping.reach(share, paths) / z_score(_CONFIDENCE)) ** 2 - share * (
+        1 - share
+    ) / paths
+    sign = sure_sign(rate, columns["growth_rate_se"], _SURE_SIGN)
+    may_survive = (share == 1) & ~(sign < 0) & columns["_is_noisy"] & ~columns["_is_absent"]
+    may_die = (share == 0) & ~(sign > 0) & columns["_is_noisy"]
+    population = total_size(np.array([setup.values[name] for name in setup.model.compartments]))
+    tail = columns["tail_rate"]
+    unseen = {
+        "mean_infected": np.select([may_survive, may_die], [population, columns["mean_infected"]]),
+        "tail_rate": np.select([may_survive, may_die], [tail, np.nan_to_num(tail - rate)]),
+    }
+    widened = dict(columns)
+    for name, unseen_gap in unseen.items():
+        seen_gap = widened.pop(f"_{name}_gap")
+        gap = np.where(np.isnan(seen_gap), unseen_gap, seen_gap)
+        widened[f"{name}_se"] = np.hypot(columns[f"{name}_se"], gap * np.sqrt(beyond))
+    return widened
