@@ -24,7 +24,7 @@ def in_process(tmp_path, monkeypatch):
     def run(text, plots=False, threads=1):
         plan = load_plan(merged([parse_document(text, str(tmp_path / "study.yaml"))]))
         for job in plan.jobs():
-            if plots or job.kind not in ("plot", "compare"):
+            if plots or job.kind not in ("plot", "compare", "page"):
                 assert main(job.kind, job.task, job.output, str(threads)) == 0
         return tmp_path
 

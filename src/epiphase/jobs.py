@@ -76,8 +76,10 @@ def aggregate(task: Task, folder: Path) -> list[Versions]:
 def plot(task: Task, folder: Path) -> None:
     """Draw all of a model's figures."""
     from epiphase.report.draw import draw
+    from epiphase.report.pointing import write_pointing
 
     draw(task["figures"], folder, task["style"])
+    write_pointing(folder)
 
 
 def compare(task: Task, folder: Path) -> None:
@@ -93,6 +95,13 @@ def summarise(task: Task, folder: Path) -> None:
 
     summarise(task["config"], task["experiments"], folder)
     remove_old_comparisons(task["config"], task["compared"], folder.parent)
+
+
+def page(task: Task, folder: Path) -> None:
+    """Write the report, from the facts and the figures of all studies."""
+    from epiphase.page.build import write_page
+
+    write_page(task, folder)
 
 
 def _cells_of(chunk: Path) -> slice:
@@ -126,7 +135,8 @@ def _run(kind: str, task: str, output: Path, threads: int) -> None:
         chunk_jobs[kind](_read_task(task), output, threads)
         return
     # The others write several files. Their receipt is gone until all of those are written.
-    job = {"aggregate": aggregate, "plot": plot, "compare": compare, "summarise": summarise}[kind]
+    others = {"aggregate": aggregate, "plot": plot, "compare": compare, "summarise": summarise}
+    job = (others | {"page": page})[kind]
     receipt_path(output.parent, kind).unlink(missing_ok=True)
     chunk_versions = job(_read_task(task), output.parent) or []
     write_receipt(output.parent, kind, Receipt(task, running_versions(), chunk_versions))

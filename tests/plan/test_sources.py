@@ -27,9 +27,7 @@ IN_NO_JOB = {
     "model/builtin": "a model is hashed where a study uses it",
     "study/json_schemas.py": "writes schemas for editors",
     "theory/analysis.py": "for `epiphase analyze` alone",
-    "theory/formulas.py": "the same",
     "theory/transient.py": "the same",
-    "model/timelimit.py": "the same",
     "py.typed": "for type checkers",
 }
 FILES = [file.relative_to(PACKAGE).as_posix() for file in package_files(PACKAGE)]
@@ -118,7 +116,9 @@ def test_a_real_job_loads_no_module_that_its_hash_leaves_out(tmp_path):
 @pytest.mark.parametrize(
     ("library", "kinds"),
     [
-        ("numpy", set(KINDS)),
+        ("numpy", set(KINDS) - {"page"}),
+        ("jinja2", {"page"}),
+        ("sympy", {*CHUNK_KINDS, "aggregate"}),
         ("numba", set(CHUNK_KINDS)),
         ("casadi", {"control"}),
         ("matplotlib", {"plot", "compare"}),

@@ -33,7 +33,7 @@ def rerun(study):
     plan = plan_of(study)
     outdated = mark_outdated_jobs(plan)
     due = [job for job in plan.jobs() if job in outdated or not Path(job.output).exists()]
-    due = [job for job in due if job.kind not in ("plot", "compare")]
+    due = [job for job in due if job.kind not in ("plot", "compare", "page")]
     for job in due:
         assert main(job.kind, job.task, job.output) == 0
     return [job.kind for job in due]

@@ -56,6 +56,10 @@ def summary_job(wildcards):
     return PLAN.summary
 
 
+def page_job(wildcards):
+    return PLAN.page
+
+
 # From one of those functions to a rule's parameters, resources and inputs.
 
 
@@ -152,7 +156,7 @@ def figure_files(stem, caption, labels):
 
 def all_outputs():
     """Every output of every job, so that a job runs again if any one of its files is missing."""
-    files = list(rules.summarise.output)
+    files = [*rules.summarise.output, *rules.page.output, *experiment_files("pointing.json")]
     stems = [f"results/{study}/comparison" for study in PLAN.comparisons]
     for study, experiments in PLAN.studies.items():
         for model, experiment in experiments.items():

@@ -41,6 +41,7 @@ rule aggregate:
     output:
         dataset="results/{study}/{model}/dataset.nc",
         cells="results/{study}/{model}/cells.parquet",
+        facts="results/{study}/{model}/facts.json",
         tables=expand(
             "results/{study}/{model}/{table}.{suffix}",
             table=["boundary", "agreement", "claims", "printed"],
@@ -67,6 +68,7 @@ if sample_folders():
         output:
             dataset=rules.aggregate.output.dataset,
             cells=rules.aggregate.output.cells,
+            facts=rules.aggregate.output.facts,
             tables=rules.aggregate.output.tables,
             more=["results/{study}/{model}/" + name for name in SAMPLE_TABLES],
         wildcard_constraints:

@@ -19,6 +19,7 @@ for figures, folders in figure_sets().items():
                     {"model": "{model}", "figure": figure},
                 )
             ],
+            "results/{study}/{model}/pointing.json",
         log:
             "results/{study}/{model}/logs/plot.log",
         wildcard_constraints:
@@ -97,3 +98,24 @@ rule summarise:
         task=task_of(summary_job),
     shell:
         "{params.python:q} -m epiphase.jobs summarise {params.task} {log:q} > {log:q}"
+
+
+rule page:
+    """Write the report. It takes a second, so on a cluster it does not wait in the queue."""
+    input:
+        experiment_files("facts.json"),
+        experiment_files("pointing.json"),
+        [job.output for job in (*PLAN.comparisons.values(), PLAN.summary)],
+        rerun_if_outdated(page_job),
+    output:
+        page="results/report.html",
+        findings="results/summary/findings.txt",
+    log:
+        "results/summary/page.log",
+    localrule: True
+    threads: 1
+    params:
+        python=interpreter,
+        task=task_of(page_job),
+    shell:
+        "{params.python:q} -m epiphase.jobs page {params.task} {output.page:q} > {log:q}"

@@ -9,6 +9,7 @@ import pandas as pd
 
 from epiphase.aggregate.agreement import agreement
 from epiphase.aggregate.dataset import complete, text_columns, to_dataset, to_frame
+from epiphase.aggregate.facts import write_facts
 from epiphase.aggregate.phase_boundary import find_boundary
 from epiphase.aggregate.printed import printed_rows
 from epiphase.aggregate.summary import claim_shares
@@ -76,6 +77,7 @@ def aggregate(experiment: Experiment, task: dict[str, Any], folder: Path) -> lis
         claim_shares(columns, {n: c.predicts for n, c in experiment.model.claims.items()}),
     )
     write_tables(folder / "printed", pd.DataFrame(printed_rows(experiment), columns=_PRINTED))
+    write_facts(folder, experiment, values, columns, dataset)
     current = {*task["chunks"], *task["control"], *task["refined"], *task["further"]}
     for file in (*chunks.glob("*.npz"), *folder.glob(".partial-*")):
         if file.stem not in current:

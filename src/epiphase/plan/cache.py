@@ -80,5 +80,6 @@ def _restore(data: dict[str, Any]) -> Plan:
         "studies": studies,
         "comparisons": jobs(data["comparisons"]),
         "summary": job(data["summary"]),
+        "page": job(data["page"]),
     }
     return Plan(**data)

@@ -14,7 +14,7 @@ from epiphase.files.schema import validate
 from epiphase.model.core import Array, take
 from epiphase.plan import cost, sample_chunks
 from epiphase.plan.hashes import ExperimentHashes, config_hash
-from epiphase.plan.records import KINDS, RESULTS, ExperimentJobs, Job, Plan, Resources
+from epiphase.plan.records import KINDS, PAGE, RESULTS, ExperimentJobs, Job, Plan, Resources
 from epiphase.plan.sources import job_code
 from epiphase.study.experiment import Experiment
 from epiphase.study.resolve import Resolver
@@ -38,12 +38,14 @@ def make_plan(document: Document, folder: Path | None) -> Plan:
             comparisons[name] = _comparison_job(name, studies[name], style, tasks)
     config = file.model_dump(mode="json", by_alias=True, exclude_none=True)
     summary = _summary_job(file, config, studies, list(comparisons), tasks)
+    page = _page_job(file, studies, comparisons, summary, tasks)
     if folder is not None:
         tasks.write(folder)
     return Plan(
         studies=studies,
         comparisons=comparisons,
         summary=summary,
+        page=page,
         formats=list(dict.fromkeys(file.figures.formats)),
         config=config,
         reads={str(path): bytes_digest(path.read_bytes()) for path in resolver.files},
@@ -227,6 +229,31 @@ def _summary_job(
         str(RESULTS / "summary" / "provenance.json"),
         Resources(cost.START_SECONDS, 500),
     )
+
+
+def _page_job(
+    file: StudyFile,
+    studies: dict[str, dict[str, ExperimentJobs]],
+    comparisons: dict[str, Job],
+    summary: Job,
+    tasks: _TaskFiles,
+) -> Job:
+    """The one job for which the order of the studies counts."""
+    shown = [
+        {
+            "name": name,
+            "heading": "",
+            "labels": _style(file, study)["labels"],
+            "models": {model: jobs.figures for model, jobs in studies[name].items()},
+            "has_comparison": name in comparisons,
+        }
+        for name, study in file.studies.items()
+    ]
+    content = {"studies": shown, "formats": list(dict.fromkeys(file.figures.formats))}
+    plots = [jobs.plot for experiments in studies.values() for jobs in experiments.values()]
+    before = [job.task for job in (*plots, *comparisons.values(), summary)]
+    resources = Resources(0.5 + 0.02 * len(plots), 300 + 10 * len(plots))
+    return Job("page", tasks.add("page", content, [content, before]), str(PAGE), resources)
 
 
 def _style(file: StudyFile, study: StudySection) -> dict[str, Any]:

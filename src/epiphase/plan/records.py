@@ -8,9 +8,11 @@ from typing import Any
 
 FOLDER = Path(".epiphase")  # in the working directory; safe to delete between runs
 RESULTS = Path("results")
+PAGE = RESULTS / "report.html"
+FINDINGS = RESULTS / "summary" / "findings.txt"
 
 CHUNK_KINDS = ("simulate", "refine", "control")
-KINDS = (*CHUNK_KINDS, "aggregate", "plot", "compare", "summarise")
+KINDS = (*CHUNK_KINDS, "aggregate", "plot", "compare", "summarise", "page")
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,7 @@ class Plan:
     comparisons: dict[str, Job]
     """For each study that draws several models side by side."""
     summary: Job
+    page: Job
     formats: list[str]
     """The figures' file formats."""
     config: dict[str, Any]
@@ -100,7 +103,7 @@ class Plan:
         for experiments in self.studies.values():
             for experiment in experiments.values():
                 yield from (*experiment.chunks.values(), experiment.aggregate, experiment.plot)
-        yield from (*self.comparisons.values(), self.summary)
+        yield from (*self.comparisons.values(), self.summary, self.page)
 
     @property
     def seconds(self) -> float:

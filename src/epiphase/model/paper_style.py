@@ -1,0 +1,149 @@
+"""Formulas in LaTeX as a paper would set them: βSI and not ISβ, 0.013 and not 13/1000."""
+
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+
+from epiphase.model.printing import latex_name
+
+DOTS = r"\cdots"
+_MOST_ALIKE = 4  # summands that differ only in their groups
+
+
+def name_in_latex(name: str, among: Sequence[str]) -> str:
+    """As `latex_name`, but any letter may stand as it is, since a browser is to show it."""
+    latex = latex_name(name, among)
+    return rf"\text{{{name.lstrip('_')}}}" if r"\text{" in latex else latex
+
+
+def number_in_latex(number: float) -> str:
+    digits, _, exponent = f"{number:.6g}".replace("inf", r"\infty").partition("e")
+    power = f"10^{{{int(exponent)}}}" if exponent else ""
+    return power if power and digits == "1" else digits + (power and rf" \times {power}")
+
+
+class PaperPrinter(LatexPrinter):
+    def __init__(
+        self, names: Mapping[str, str], variables: Sequence[str], stems: Mapping[str, str]
+    ) -> None:
+        """`names` gives each symbol's LaTeX. `variables` stand last in a product, in this order.
+
+        `stems` gives the name without its groups, as C for C_young_old.
+        """
+        super().__init__({"ln_notation": True})
+        self.names, self.stems = names, stems
+        self.ranks = {name: rank for rank, name in enumerate(variables, 1)}
+        self.has_shortened = False
+
+    def signed(self, summands: Sequence[sp.Expr]) -> list[str]:
+        """Each with the sign that joins it to the one before. Gains come before losses."""
+        pieces = []
+        for summand in self._shortened(sorted(summands, key=_is_loss)):
+            sign = "-" if summand is not None and _is_loss(summand) else "+"
+            if summand is None:
+                text = DOTS
+            elif sign == "-":
+                text = self._factor(-summand)
+            else:
+                text = self._print(summand)
+            pieces.append(f"{sign} {text}" if pieces or sign == "-" else text)
+        return pieces or ["0"]
+
+    def pieces(self, formula: sp.Basic) -> list[str]:
+        """A formula in parts, between which a line may break."""
+        if not formula.is_Add:
+            return [self._print(formula)]
+        return self.signed(sorted(formula.args, key=self._place_in_sum))
+
+    def _shortened(self, summands: list[sp.Expr]) -> list[sp.Expr | None]:
+        """Of a long sum over groups, the first and the last, with None for those between."""
+        alike: dict[Any, list[sp.Expr]] = {}
+        for index, summand in enumerate(summands):
+            names = [item.name for item in summand.free_symbols]
+            shape = _is_loss(summand), frozenset(self.stems.get(name, name) for name in names)
+            is_grouped = any(name in self.stems for name in names)
+            alike.setdefault(shape if is_grouped else index, []).append(summand)
+        kept: list[sp.Expr | None] = []
+        for run in alike.values():
+            is_long = len(run) > _MOST_ALIKE
+            kept += [run[0], None, run[-1]] if is_long else run
+            self.has_shortened |= is_long
+        return kept
+
+    def _rank(self, formula: sp.Basic) -> int:
+        return max((self.ranks.get(item.name, 0) for item in formula.free_symbols), default=0)
+
+    def _place_in_sum(self, summand: sp.Expr) -> tuple[Any, ...]:
+        variables = [x for x in summand.free_symbols if x.name in self.ranks]
+        size = 0 if summand.is_number else len(summand.free_symbols)
+        return len(variables), self._rank(summand), size, str(summand)
+
+    def _place_in_product(self, factor: sp.Expr) -> tuple[Any, ...]:
+        is_plain = factor.as_base_exp()[0].is_Symbol
+        rank = self._rank(factor)
+        return not factor.is_number, rank > 0, not is_plain, rank, str(factor)
+
+    def _factor(self, factor: sp.Expr) -> str:
+        text = self._print(factor)
+        return rf"\left({text}\right)" if factor.is_Add else text
+
+    def _product(self, factors: list[sp.Expr]) -> str:
+        if len(factors) == 1:
+            return self._print(factors[0])
+        texts = [self._factor(x) for x in sorted(factors, key=self._place_in_product)]
+        joined = texts[0] if texts else "1"
+        for text in texts[1:]:
+            is_word = any(mark in joined[-40:] + text for mark in (r"\mathrm", r"\text"))
+            joined += (r" \cdot " if text[0].isdigit() else r"\, " if is_word else " ") + text
+        return joined
+
+    def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
+        return self.names.get(expr.name) or name_in_latex(expr.name, list(self.names))
+
+    def _print_Add(self, expr: sp.Expr, order: Any = None) -> str:
+        return " ".join(self.pieces(expr))
+
+    def _print_Mul(self, expr: sp.Expr) -> str:
+        number, factors = expr.as_coeff_mul()
+        above, below = [], []
+        if _decimal(abs(number)):
+            above.append(abs(number))
+        else:
+            above += [sp.Integer(abs(number.p))] * (abs(number.p) != 1)
+            below += [sp.Integer(number.q)] * (number.q != 1)
+        for factor in factors:
+            if factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
+                below.append(factor.base**-factor.exp)
+            else:
+                above.append(factor)
+        sign = "- " * bool(number < 0)
+        if below:
+            return rf"{sign}\frac{{{self._product(above)}}}{{{self._product(below)}}}"
+        return sign + (self._factor(above[0]) if len(above) == 1 else self._product(above))
+
+    def _print_Rational(self, expr: sp.Rational) -> str:
+        return _decimal(expr) or super()._print_Rational(expr)
+
+    def _print_Float(self, expr: sp.Float) -> str:
+        return number_in_latex(float(expr))
+
+    def _print_ExpBase(self, expr: sp.Expr, exp: str | None = None) -> str:
+        """Not as a power of e, which may be a parameter."""
+        return self._do_exponent(rf"\exp\left({self._print(expr.args[0])}\right)", exp)
+
+    def _print_Exp1(self, expr: sp.Expr, exp: str | None = None) -> str:
+        return r"\exp(1)"
+
+
+def _is_loss(summand: sp.Expr) -> bool:
+    return bool(summand.as_coeff_Mul()[0] < 0)
+
+
+def _decimal(number: sp.Rational) -> str | None:
+    """A fraction that was surely typed as a decimal, with all its digits."""
+    if number.q <= 4 or 10**30 % number.q:
+        return None
+    return f"{Decimal(number.p) / Decimal(number.q):f}"

@@ -1,0 +1,1 @@
+"""`results/report.html`, from the facts and figures that earlier jobs left. It imports little."""
