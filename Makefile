@@ -2,23 +2,21 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 # Snakemake, under a supervisor that stops all jobs on Ctrl-C, `kill` or a closed terminal.
+# `make SHOW_LOG=1` prints its log in place of the progress.
 SNAKEMAKE := $(BIN)/python -m epiphase.launch.supervisor . 'make resume' \
-	--cores $(CORES) --rerun-incomplete
+	--cores $(CORES) --rerun-incomplete $(if $(SHOW_LOG),--show-log)
 
 .PHONY: all install resume test test-slurm test-lowest lint benchmark schemas
 
 all: install
-	$(SNAKEMAKE)
-	@if [ ! -f results/report.html ] || [ -n "$$(find results -newer results/report.html -type f)" ]; \
-	then $(SNAKEMAKE) --quiet --report .epiphase/report.html && mv .epiphase/report.html results/; fi
-	@echo "Open results/report.html"
+	@$(SNAKEMAKE)
 
 install: .venv/installed
 
 # After a run was killed: clear its lock, and go on from the finished chunks.
 resume: install
-	$(SNAKEMAKE) --unlock
-	$(MAKE) all
+	@$(SNAKEMAKE) --unlock
+	@$(MAKE) --no-print-directory all
 
 test: install
 	$(BIN)/pytest -q -n 2 --dist worksteal

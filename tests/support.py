@@ -108,7 +108,8 @@ def write_study(folder, study=STUDY, model=SIS):
 
 
 def run(folder, *options, **more):
-    return command("epiphase", "run", "study.yaml", *options, folder=folder, **more)
+    """With Snakemake's own log, which names the jobs."""
+    return command("epiphase", "run", "study.yaml", "--show-log", *options, folder=folder, **more)
 
 
 def jobs_in(output):

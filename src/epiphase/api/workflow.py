@@ -73,12 +73,13 @@ def run_study(
     directory: str | Path = ".",
     resume: bool = False,
     options: Sequence[str] = (),
+    show_log: bool = False,
 ) -> int:
     """Run the workflow into `directory`/results, and return Snakemake's exit status.
 
     By default all cores are used. `resume` first clears the lock that a killed run leaves.
     `options` go to Snakemake, where `--profile slurm` and `--profile generic` name the
-    packaged profiles.
+    packaged profiles. `show_log` prints Snakemake's log in place of the progress.
 
     SIGINT, SIGTERM and SIGHUP first stop the run and all its jobs, and then take their usual
     course: Ctrl-C raises KeyboardInterrupt.
@@ -112,7 +113,7 @@ def run_study(
     # On a cluster, --cores would cap the cores of all jobs together.
     if cores is not None or not any(o.startswith(("--profile", "--executor")) for o in options):
         command += ["--cores", "all" if cores is None else str(cores)]
-    return _call([*command, "--rerun-incomplete", *options])
+    return _call([*command, *["--show-log"] * show_log, "--rerun-incomplete", *options])
 
 
 def _call(command: list[str]) -> int:

@@ -1,6 +1,8 @@
 """Snakemake, as the supervisor starts it.
 
-    python -m epiphase.launch.snakemake_process DESCRIPTOR RESUME_COMMAND [SNAKEMAKE'S ARGUMENTS]
+    python -m epiphase.launch.snakemake_process DESCRIPTOR RESUME_COMMAND [ARGUMENTS]
+
+The arguments are Snakemake's, and --show-log.
 
 The first request to stop, from the terminal or from the supervisor (SIGUSR1), becomes the
 KeyboardInterrupt on which Snakemake cancels its jobs. Later ones are dropped, since they would
@@ -15,18 +17,17 @@ from pathlib import Path
 from types import FrameType
 
 from epiphase.files.signals import STOP_SIGNALS, handled_by
+from epiphase.launch import logger_plugin
+from epiphase.launch.logger_plugin import SHOW_LOG, LogHandler
 
 _SLURM_NAME = "SLURM run ID: "  # how the Slurm plugin logs the name that it gives all its jobs
 _LOCKED = "Directory cannot be locked. Please"
 
 
 def main(descriptor: int, resume_command: str, arguments: list[str]) -> None:
-    stopping = False
-
     def interrupt_once(_number: int, _frame: FrameType | None) -> None:
-        nonlocal stopping
-        if not stopping:
-            stopping = True
+        if not LogHandler.stopping:
+            LogHandler.stopping = True
             raise KeyboardInterrupt
 
     def read_log(record: logging.LogRecord) -> bool:
@@ -47,10 +48,23 @@ def main(descriptor: int, resume_command: str, arguments: list[str]) -> None:
             from snakemake.logging import logger
 
             logger.addFilter(read_log)
-            sys.argv = ["snakemake", *arguments]
+            sys.argv = ["snakemake", *_with_own_logger(arguments)]
             snakemake()
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
+
+
+def _with_own_logger(arguments: list[str]) -> list[str]:
+    """Register the plugin and choose it, unless the user has chosen another."""
+    from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
+
+    LogHandler.show_log = SHOW_LOG in arguments
+    arguments = [argument for argument in arguments if argument != SHOW_LOG]
+    if any(argument.partition("=")[0] == "--logger" for argument in arguments):
+        return arguments
+    registry = LoggerPluginRegistry()
+    registry.register_plugin(registry.module_prefix + logger_plugin.NAME, logger_plugin)
+    return [f"--logger={logger_plugin.NAME}", *arguments]
 
 
 if __name__ == "__main__":
