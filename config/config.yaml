@@ -2,6 +2,8 @@
 # The default studies. A user's own studies replace them all. See docs/studies.md.
 
 x-sir-figure: &sir_figure
+  heading: >-
+    Pitchaimani and Rajasekar, “Global analysis of stochastic SIR model with variable diffusion rates”
   models: [sir_variable_diffusion]
   initial: {S: 0.6, I: 0.2, R: 0.2}
   paths: 10000
@@ -11,11 +13,14 @@ x-sir-figure: &sir_figure
 
 x-sirs-figure: &sirs_figure
   <<: *sir_figure
+  heading: >-
+    Rajaji, Pitchaimani and Lim, “Stability of stochastic SIRS model with variable diffusion rates”
   models: [sirs_variable_diffusion]
   initial: {S: 15, I: 2, R: 1}
 
 studies:
   noise_map:
+    heading: &maps Extinction and persistence
     description: Where noise ends an epidemic that R0 alone would sustain.
     models:
       - sir_two_diffusion
@@ -37,6 +42,7 @@ studies:
     horizon: 200
 
   metastable:
+    heading: *maps
     description: Saturated treatment holds an endemic level although a small infection dies out.
     models: [sir_general_incidence]
     parameters: {A: 1, rho: 0.1, k1: 0, k2: 0, k3: 0, theta: 0, mu: 0.1, r: 2, eta: 10, sigma: 0.01}
@@ -46,6 +52,42 @@ studies:
       noise: {from: 0, to: 20, points: 21}
     paths: 300
     horizon: 200
+
+  stationary:
+    heading: *maps
+    description: A stationary distribution, and the bound on its distance from the endemic state.
+    models: [sirs_vaccination]
+    parameters: {beta: 1.5, sigma: 0.6}
+    paths: 10000
+    horizon: 200
+
+  # El Koufi and El Koufi state the stochastic control problem and give no example.
+  feedback_control:
+    heading: &control Optimal control
+    description: Vaccination and treatment, as a schedule and as feedback under noise.
+    models: [sir_general_incidence]
+    parameters: {sigma: 0.6}
+    horizon: 100
+    densities: false
+    control: {horizon: 10, stochastic: true, cross_check: true}
+  control_against_noise:
+    heading: *control
+    description: Feedback gains more over a fixed schedule as the noise grows.
+    models: [sir_general_incidence]
+    grid:
+      sigma: {from: 0, to: 0.6, points: 5}
+    paths: 500
+    control: {horizon: 10, stochastic: true}
+  control_map:
+    heading: *control
+    description: The optimal cost, and the least constant effort that ends a small outbreak.
+    models: [sir_general_incidence]
+    grid:
+      R0: {from: 0.5, to: 6, points: 12}
+      noise: {from: 0, to: 3, points: 13}
+    paths: 200
+    horizon: 100
+    control: {horizon: 10}
 
   # Pitchaimani and Rajasekar. The paper gives no horizons.
   sir_variable_diffusion_figure_1:
@@ -162,6 +204,8 @@ studies:
 
   # El Koufi, Adnani, Bennar and Yousfi. The paper gives no horizons and no initial state.
   sirs_vaccination_figure_1:
+    heading: &vaccination >-
+      El Koufi, Adnani, Bennar and Yousfi, “Dynamical behaviors of a stochastic SIRS epidemic model”
     models: [sirs_vaccination]
     parameters: {sigma: 0.6}
     horizon: 200
@@ -173,21 +217,18 @@ studies:
         claim: theorem_4_1
         note: The printed value follows from sigma in place of its square.
   sirs_vaccination_figure_2:
+    heading: *vaccination
     description: The paper calls the disease-free state unstable here. The infection slowly dies out.
     models: [sirs_vaccination]
     parameters: {sigma: 0.12}
     horizon: 1000
     densities: false
 
-  stationary:
-    description: A stationary distribution, and the bound on its distance from the endemic state.
-    models: [sirs_vaccination]
-    parameters: {beta: 1.5, sigma: 0.6}
-    paths: 10000
-    horizon: 200
-
   # Milunović and Krstić
   cholera:
+    heading: &two_diffusions >-
+      Milunović and Krstić, “Long time behavior of an two diffusion stochastic SIR epidemic model
+      with nonlinear incidence and treatment”
     description: Time is in days. Noise ends an epidemic that persists without it.
     models: [sir_two_diffusion]
     parameters:
@@ -200,6 +241,7 @@ studies:
     printed:
       R0: {value: 2.27, formula: R0, note: The scan lost its decimal points. Lambda = 47.52 gives 2.27.}
   influenza:
+    heading: *two_diffusions
     description: Time is in weeks. Noise ends an epidemic that persists without it.
     models: [sir_two_diffusion]
     parameters:
@@ -211,28 +253,3 @@ studies:
     densities: false
     printed:
       R0: {value: 1.47, formula: R0}
-
-  # El Koufi and El Koufi state the stochastic control problem and give no example.
-  feedback_control:
-    description: Vaccination and treatment, as a schedule and as feedback under noise.
-    models: [sir_general_incidence]
-    parameters: {sigma: 0.6}
-    horizon: 100
-    densities: false
-    control: {horizon: 10, stochastic: true, cross_check: true}
-  control_against_noise:
-    description: Feedback gains more over a fixed schedule as the noise grows.
-    models: [sir_general_incidence]
-    grid:
-      sigma: {from: 0, to: 0.6, points: 5}
-    paths: 500
-    control: {horizon: 10, stochastic: true}
-  control_map:
-    description: The optimal cost, and the least constant effort that ends a small outbreak.
-    models: [sir_general_incidence]
-    grid:
-      R0: {from: 0.5, to: 6, points: 12}
-      noise: {from: 0, to: 3, points: 13}
-    paths: 200
-    horizon: 100
-    control: {horizon: 10}

@@ -72,10 +72,18 @@ def run(
     cores: Annotated[str | None, _option("A number; by default all.", "N")] = None,
     directory: Annotated[Path, _option("Where results/ goes.", "DIR")] = Path(),
     resume: Annotated[bool, _option("Clear a killed run's lock first.", None, "--resume")] = False,
+    show_log: Annotated[
+        bool, _option("Print Snakemake's log in place of the progress.", None, "--show-log")
+    ] = False,
 ) -> None:
     """Run a study file. Other options pass on to Snakemake."""
     status = epiphase.run_study(
-        study, cores=cores, directory=directory, resume=resume, options=context.args
+        study,
+        cores=cores,
+        directory=directory,
+        resume=resume,
+        options=context.args,
+        show_log=show_log,
     )
     raise typer.Exit(status)
 

@@ -64,6 +64,7 @@ CONTROL = DATASETS | {"control"}
 SIMULATIONS = DATASETS | {"simulate"}
 EVERYTHING = SIMULATIONS | CONTROL
 REFINED = {"refine"}
+LAST = {"summarise", "page"}
 
 # A key, a new value for it, the jobs that get a new hash, and the study if not the scenario.
 STUDY_KEYS = [
@@ -79,6 +80,7 @@ STUDY_KEYS = [
     ("confidence", 0.9, DATASETS, "grid"),
     ("confidence", 0.9, SIMULATIONS | REFINED, "adaptive"),
     ("description", "words", DATASETS),
+    ("heading", "words", NOTHING),
     ("models", ["copy.yaml"], NOTHING),
     ("parameters", {"gamma": 2}, EVERYTHING),
     ("parameters", {"price": 3}, CONTROL),
@@ -297,29 +299,29 @@ def test_a_key_of_a_study(row, reruns):
     key, value, expected, *study = row
     before = file_of(*study)
     # The summary records the whole study file.
-    assert reruns(before, changed(before, f"studies.s.{key}", value)) == expected | {"summarise"}
+    assert reruns(before, changed(before, f"studies.s.{key}", value)) == expected | LAST
 
 
 @pytest.mark.parametrize(("key", "value", "expected"), FILE_KEYS)
 def test_a_key_of_the_whole_study_file(key, value, expected, reruns):
-    assert reruns(file_of(), changed(file_of(), key, value)) == expected | {"summarise"}
+    assert reruns(file_of(), changed(file_of(), key, value)) == expected | LAST
 
 
 @pytest.mark.parametrize(("key", "value", "expected"), MODEL_KEYS)
 def test_a_key_of_a_model(key, value, expected, reruns):
-    assert reruns(file_of(), model=changed(MODEL, key, value)) == expected | {"summarise"}
+    assert reruns(file_of(), model=changed(MODEL, key, value)) == expected | LAST
 
 
 @pytest.mark.parametrize(("key", "value", "expected"), GROUPED_KEYS)
 def test_a_key_of_a_model_with_equations(key, value, expected, reruns):
     after = changed(GROUPED, key, value)
-    assert reruns(file_of(), model=after, model_before=GROUPED) == expected | {"summarise"}
+    assert reruns(file_of(), model=after, model_before=GROUPED) == expected | LAST
 
 
 @pytest.mark.parametrize(("key", "value", "expected"), NOISY_KEYS)
 def test_a_key_of_another_kind_of_noise(key, value, expected, reruns):
     after = changed(NOISY, key, value)
-    assert reruns(file_of(), model=after, model_before=NOISY) == expected | {"summarise"}
+    assert reruns(file_of(), model=after, model_before=NOISY) == expected | LAST
 
 
 def test_the_order_of_keys_and_the_form_of_numbers_rerun_nothing(reruns):
@@ -339,7 +341,12 @@ def test_the_order_of_keys_and_the_form_of_numbers_rerun_nothing(reruns):
 def test_the_order_of_axes_simulates_nothing(reruns):
     swapped = dict(reversed(STUDIES["grid"]["grid"].items()))
     after = changed(file_of("adaptive"), "studies.s.grid", swapped)
-    assert reruns(file_of("adaptive"), after) == DATASETS | {"summarise"}
+    assert reruns(file_of("adaptive"), after) == DATASETS | LAST
+
+
+def test_the_order_of_studies_remakes_only_the_page(reruns):
+    studies = {"a": STUDIES["scenario"], "b": STUDIES["scenario"]}
+    assert reruns({"studies": studies}, {"studies": dict(reversed(studies.items()))}) == {"page"}
 
 
 def test_a_comparison_follows_each_of_its_datasets(reruns):

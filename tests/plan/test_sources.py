@@ -8,7 +8,7 @@ from pathlib import PurePosixPath
 import pytest
 from support import STUDY, command, write_study
 
-from epiphase.files.digest import PACKAGE, source_digest
+from epiphase.files.digest import PACKAGE, bytes_digest, source_digest
 from epiphase.files.document import parse_document
 from epiphase.plan import sources
 from epiphase.plan.planner import make_plan
@@ -39,9 +39,13 @@ def changes(name, kind):
     def edited(file):
         return "edited" if file == PACKAGE / name else source_digest(file)
 
+    def edited_data(data):
+        return "edited" if data == (PACKAGE / name).read_bytes() else bytes_digest(data)
+
     before = job_code(kind).digest
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(sources, "source_digest", edited)
+        patch.setattr(sources, "bytes_digest", edited_data)
         return job_code.__wrapped__(kind).digest != before
 
 
@@ -66,6 +70,7 @@ def test_every_file_changes_a_hash_or_is_on_the_list():
         ("aggregate/outcomes.py", {"aggregate"}),
         ("theory/claims.py", {"aggregate"}),
         ("report/style.py", {"plot", "compare"}),
+        ("page/templates/page.css", {"page"}),
     ],
 )
 def test_a_file_reruns_only_the_jobs_that_import_it(name, kinds):

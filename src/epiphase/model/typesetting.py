@@ -110,7 +110,7 @@ class Typesetter:
             summands = [x for part in parts if part != 0 for x in self._summands(part)]
             if summands:
                 pieces += self._times(summands, self.name(process), is_first=not pieces)
-        return math(rf"\mathrm{{d}}{left} =", *(pieces or ["0"]))
+        return math(f"d {left} =", *(pieces or ["0"]))
 
     def _summands(self, amount: sp.Expr) -> Iterable[sp.Expr]:
         """With the file's definitions put back wherever they stand whole."""
@@ -128,7 +128,7 @@ class Typesetter:
             pieces[0], pieces[-1] = f"{size}[ {{{pieces[0]}}}", f"{pieces[-1]} {size}]"
         if not (is_first or pieces[0].startswith("-")):
             pieces[0] = f"+ {pieces[0]}"
-        pieces[-1] += rf"\, \mathrm{{d}}{process}"
+        pieces[-1] += rf"\, d {process}"
         return pieces
 
     def _notes(self, shown: list[str]) -> Iterator[Line]:

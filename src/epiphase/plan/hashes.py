@@ -24,6 +24,7 @@ NO_RESULT = Places(
     "study.chunk_size",  # divides the work, and never changes a result
     "study.figures",  # this and the next go into the hash of the figures
     "study.densities",
+    "study.heading",  # goes into the hash of the report
 )
 
 # Mappings whose order means nothing. In any other it counts: the order of the Wiener processes,

@@ -242,7 +242,7 @@ def _page_job(
     shown = [
         {
             "name": name,
-            "heading": "",
+            "heading": study.heading,
             "labels": _style(file, study)["labels"],
             "models": {model: jobs.figures for model, jobs in studies[name].items()},
             "has_comparison": name in comparisons,

@@ -75,7 +75,7 @@ class Experiment:
 
     def resolved_study(self) -> dict[str, Any]:
         """All that shapes the results, and nothing that only divides the work or styles figures."""
-        idle = {"figures", "chunk_size", "densities", "models", "by_model"}
+        idle = {"figures", "chunk_size", "densities", "models", "by_model", "heading"}
         section = self.study.model_dump(mode="json", by_alias=True, exclude=idle, exclude_none=True)
         return section | {"models": [self.model.name]}
 

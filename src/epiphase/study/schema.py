@@ -202,6 +202,8 @@ class RunSection(Section):
 
 class StudySection(RunSection, Replacements):
     description: str = ""
+    heading: str = ""
+    """In the report, studies that follow each other and have the same heading stand under it."""
     models: Annotated[list[str], BeforeValidator(_listed)] = Field(min_length=1)
     """Built-in names, or paths from the study file."""
     by_model: dict[FolderName, Replacements] = Field(default_factory=dict)
