@@ -22,8 +22,6 @@ class Acceptance:
     model: Model
     workspace: Workspace
     boundaries: BoundaryClasses
-    is_forced: bool
-    """Whether the step has computed `forcing_is_resolved`."""
 
     def write(self, function: Function, stage: Stage, trial: Trial) -> None:
         workspace = self.workspace
@@ -42,10 +40,9 @@ class Acceptance:
         new = {name: loop.value(symbol(name)) for name in workspace.state}
         infected = self._infected(loop, new)
         tests = [f"drift_step * {trial.fastest_rate} <= rate_limit"]
-        tests += ["forcing_is_resolved"] if self.is_forced else []
         if trial.crossings:
             tests.append(f"({trial.crossings} == 0.0) | (drift_step <= work[header.CROSSING_STEP])")
-        tests += self._positivity_tests(stage, new)
+        tests += [*stage.tests, *self._positivity_tests(stage, new)]
         tests += [f"abs({' + '.join(new.values())}) < 1e150", *self._variance_tests(loop, stage)]
         if self.boundaries.zero_absorbs:
             infected = self._absorb(loop, new)
@@ -61,8 +58,15 @@ class Acceptance:
                 f"t_midpoint if {infected} >= extinction_level else {{old}}",
             ),
         }
+        for row, trial_row in stage.carried.items():
+            updates[row] = (row.name.removeprefix("ROW_"), str(trial_row))
         for name, row in workspace.lowest.items():
-            updates[row] = (f"lowest_{names[name]}", f"smaller({{old}}, {new[name]})")
+            lowest = stage.carried.get(row, "{old}")
+            updates[row] = (f"lowest_{names[name]}", f"smaller({lowest}, {new[name]})")
+        for name, row in workspace.step_integrals.items():
+            held = workspace.surroundings.get(symbol(name))
+            ends = f"{held or stage.state[name]} + {held or new[name]}"  # the trapezoidal rule
+            updates[row] = (f"sum_{names[name]}", f"{{old}} + half_drift_step * ({ends})")
         updates |= {workspace.state[name]: (names[name], code) for name, code in new.items()}
         for row, (label, code) in updates.items():
             old = loop.let(f"old_{label}", str(row))
@@ -77,6 +81,12 @@ class Acceptance:
         for name in (name for name in new if name in self.boundaries.unattainable):
             feeders = self.boundaries.negative_feeders.get(name)
             excuses = [f"({stage.state[x]} < 0.0)" for x in (name, *feeders)] if feeders else []
+            excuses += [f"({stage.overshot} > 0.0)"] if stage.overshot else []
+            excuses += [
+                f"({value.past} < 0.0)"
+                for value in self.workspace.delayed
+                if value.delay.of in (feeders or ())
+            ]
             tests.append(" | ".join([f"({new[name]} >= 0.0)", *excuses]))
         return tests
 
@@ -114,6 +124,8 @@ class Acceptance:
 
     def _out_of_range(self, loop: Block, infected: str) -> tuple[str, str]:
         scale = loop.let("scale", str(self.workspace.scale))
+        if pasts := [f"abs({value.past})" for value in self.workspace.delayed if value.is_scaled]:
+            infected = loop.let("infected_and_their_past", " + ".join([infected, *pasts]))
         too_small = loop.let("too_small", f"{infected} < {rows.SMALLEST!r}")
         too_large = loop.let("too_large", f"({infected} > {rows.LARGEST!r}) & ({scale} < 0.0)")
         return too_small, too_large
@@ -130,5 +142,9 @@ class Acceptance:
         shift = float(rows.SHIFT)
         factor = loop.let("factor", choose(2**shift, 2**-shift, 1.0))
         change = loop.let("change_of_scale", choose(-shift, shift, 0.0))
-        loop.lines += [f"{self.workspace.state[name]} *= {factor}" for name in state]
-        loop.lines.append(f"{self.workspace.scale} += {change}")
+        workspace = self.workspace
+        scaled = [workspace.state[name] for name in state]
+        scaled += [row for name, row in workspace.step_integrals.items() if name in state]
+        scaled += [value.past for value in workspace.delayed if value.is_scaled]
+        loop.lines += [f"{row} *= {factor}" for row in scaled]
+        loop.lines.append(f"{workspace.scale} += {change}")

@@ -12,6 +12,8 @@ import sympy as sp
 
 from epiphase.model import structure
 from epiphase.model.core import Model, symbol
+from epiphase.model.jumps import Jump
+from epiphase.model.surroundings import with_past
 from epiphase.model.terms import Drift, Wiener
 
 
@@ -47,6 +49,9 @@ class BoundaryClasses:
     """A small infection obeys a linear equation."""
     zero_absorbs: bool
     """The infection can end at a finite time, and then stays away."""
+    has_jumps: bool = False
+    """The classes hold between jumps. Whether a jump can cross zero differs from cell to cell, so
+    every compartment is watched."""
 
     @property
     def can_reach_zero(self) -> bool:
@@ -54,7 +59,7 @@ class BoundaryClasses:
 
     def may_be_negative(self, name: str) -> bool:
         """If only by the overshoot of a step."""
-        return name not in self.unattainable or name in self.negative_feeders
+        return self.has_jumps or name not in self.unattainable or name in self.negative_feeders
 
 
 @lru_cache(maxsize=64)
@@ -74,13 +79,15 @@ def classify_boundaries(model: Model) -> BoundaryClasses:
                 wiener=model.wieners.index(term.process),
                 coefficient=term.coefficient,
                 vanishes_with_infection=bool(model.infected)
-                and order(term.coefficient, *model.infected) >= 1,
+                and order(term.coefficient, *with_past(model, model.infected)) >= 1,
             )
             for term in model.terms_of_kind(Wiener)
             if term.coefficient != 0
         ]
     )
-    crossing = structure.may_go_negative(model, values)
+    continuous = tuple(term for term in model.terms if type(term) is not Jump)
+    between_jumps = replace(model, terms=continuous) if model.jump_processes else model
+    crossing = structure.may_go_negative(between_jumps, values)
     unattainable, outflows = set(), {}
     for name in model.compartments:
         leaving = [term.rate for term in model.terms_of_kind(Drift) if term.source == name]
@@ -94,7 +101,8 @@ def classify_boundaries(model: Model) -> BoundaryClasses:
 
     def feeds(other: str, name: str) -> bool:
         gains = [term for term in model.terms if term.target == name and type(term) is not Wiener]
-        return any(amount.has(symbol(other)) for term in gains for amount in term.amounts)
+        symbols = [symbol(x) for x in with_past(model, [other])]
+        return any(amount.has(*symbols) for term in gains for amount in term.amounts)
 
     feeders = {
         name: [other for other in crossing if feeds(other, name)]
@@ -114,6 +122,7 @@ def classify_boundaries(model: Model) -> BoundaryClasses:
         zero_absorbs=never_imported
         and not is_linear
         and not unattainable.issuperset(model.infected),
+        has_jumps=any(x.ends & set(model.compartments) for x in model.terms_of_kind(Jump)),
     )
 
 

@@ -34,6 +34,13 @@ def branch(key: np.uint64, index: int) -> np.uint64:
     return _mix(key + U(index + 1) * _BRANCH)
 
 
+def hashes(seed: int, stream: int, paths: range) -> NDArray[np.uint64]:
+    """64 random bits for each path, which are independent of its Wiener increments."""
+    mix = _mix.py_func
+    key = mix(mix(np.array([seed]).astype(U)) - np.array([stream + 1], U) * _BRANCH)
+    return mix(key + np.arange(paths.start, paths.stop, dtype=U) * _GOLDEN)
+
+
 @inlined
 def bridge_key(key: np.uint64, wiener: int) -> np.uint64:
     return branch(key, 3 + 2 * wiener)

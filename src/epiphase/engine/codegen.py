@@ -13,8 +13,23 @@ from epiphase.engine.identifiers import Identifiers
 from epiphase.model.cancellation import without_cancellation
 from epiphase.model.discontinuous import Comparison
 
-_CALLS = {"Abs": "abs", "Min": "smaller", "Max": "larger", "Floor": "floor"}
+_CALLS = {
+    "Abs": "abs",
+    "Min": "smaller",
+    "Max": "larger",
+    "Floor": "floor",
+    "WideExp": "wide_exp",
+    "WideExprel": "wide_exprel",
+}
 _LONGEST_NAME = 30
+
+
+class WideExprel(sp.Function):
+    """(e^x - 1)/x"""
+
+    @classmethod
+    def eval(cls, x: sp.Expr) -> sp.Expr | None:
+        return sp.S.One if x == 0 else None
 
 
 @dataclass(frozen=True)
@@ -34,24 +49,29 @@ class Function:
         self.name, self.identifiers = name, identifiers
         self.names_in_use: set[str] = set()
         self.constants = Block(self, scalars, None)
-        self._loops: list[tuple[list[str], Block]] = []
+        self._loops: list[tuple[list[str], int, Block]] = []
 
-    def loop(
+    def block(
         self,
-        comment: str,
+        heading: list[str],
+        depth: int,
         variables: Mapping[sp.Symbol, Variable],
         signed: frozenset[sp.Symbol],
-        count: str = "lanes",
+        environment: frozenset[sp.Symbol],
     ) -> "Block":
-        """A loop over lanes `i`. A root of a `signed` symbol that has crossed zero is zero."""
-        block = Block(self, variables, self.constants, signed)
-        self._loops.append((["", f"# {comment}", f"for i in range({count}):"], block))
+        """The lines under a heading, such as that of a loop, indented `depth` times.
+
+        A root of a `signed` symbol that has crossed zero is zero. An exponential of the
+        `environment` is taken by the polynomial that vectorises.
+        """
+        block = Block(self, variables, self.constants, signed, environment)
+        self._loops.append((heading, depth, block))
         return block
 
     def source(self, opening: list[str], result: str = "rejected") -> str:
         lines = [*opening, "rejected = 0", "", "# The same in all lanes", *self.constants.lines]
-        for heading, block in self._loops:
-            lines += [*heading, *(f"    {line}" for line in block.lines)]
+        for heading, depth, block in self._loops:
+            lines += [*heading, *("    " * depth + line for line in block.lines)]
         body = "".join(f"    {line}".rstrip() + "\n" for line in [*lines, f"return {result}"])
         decorator = "@cfunc(SIGNATURE, cache=True, **OPTIONS)"
         return f"{decorator}\ndef {self.name}(work, increments, lanes):\n{body}"
@@ -66,10 +86,12 @@ class Block:
         variables: Mapping[sp.Symbol, Variable],
         outer: "Block | None",
         signed: frozenset[sp.Symbol] = frozenset(),
+        environment: frozenset[sp.Symbol] = frozenset(),
     ) -> None:
         self.variables = dict(variables)
         self.lines: list[str] = []
         self._function, self._outer, self._signed = function, outer, signed
+        self._environment = environment
         self._name_of_code: dict[str, str] = {}
         self._name_of_formula: dict[sp.Expr, str] = {}
 
@@ -108,6 +130,8 @@ class Block:
     def _compute(self, formula: sp.Expr, wanted: str) -> str:
         if formula.is_Symbol:
             variable = self.variables[formula]
+            if variable.name == variable.code:
+                return variable.name
             if variable.code not in self._name_of_code:
                 self._assign(variable.name, variable.code)
             return self._name_of_code[variable.code]
@@ -124,7 +148,9 @@ class Block:
             otherwise = f"math.nan if math.isnan({left} - {right}) else 0.0"
             code = f"1.0 if {left} {formula.relation} {right} else ({otherwise})"
             return self.let(wanted or "condition", code)
-        return self._call(type(formula).__name__, [self._emit(x) for x in formula.args], wanted)
+        is_of_environment = isinstance(formula, sp.exp) and self._environment & formula.free_symbols
+        kind = "WideExp" if is_of_environment else type(formula).__name__
+        return self._call(kind, [self._emit(x) for x in formula.args], wanted)
 
     def _split(self, term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         """The constant and the varying factor."""

@@ -10,7 +10,8 @@ from collections.abc import Mapping
 import sympy as sp
 
 from epiphase.engine.codegen import Function
-from epiphase.engine.workspace import MIDPOINT_TIME, Row, Workspace
+from epiphase.engine.places import Row
+from epiphase.engine.workspace import MIDPOINT_TIME, Workspace
 from epiphase.model.core import TIME
 
 

@@ -34,7 +34,7 @@ def write_diffusion_step(stage: Stage) -> None:
 
 def infected_total(loop: Block, boundaries: BoundaryClasses, values: dict[str, str]) -> str:
     """`values` has the code for each infected compartment."""
-    parts = [x if name in boundaries.unattainable else f"abs({x})" for name, x in values.items()]
+    parts = [f"abs({x})" if boundaries.may_be_negative(name) else x for name, x in values.items()]
     return loop.let("infected", " + ".join(parts) or "0.0")
 
 

@@ -13,8 +13,9 @@ from epiphase.engine.boundary_classes import BoundaryClasses, per_capita
 from epiphase.engine.codegen import Block, Function, Variable
 from epiphase.engine.crossings import Crossings
 from epiphase.engine.diffusion_step import infected_total
+from epiphase.engine.places import Row
 from epiphase.engine.stage import Stage
-from epiphase.engine.workspace import MIDPOINT_TIME, Row, Workspace
+from epiphase.engine.workspace import MIDPOINT_TIME, Workspace
 from epiphase.model.core import TIME, Model, symbol
 from epiphase.model.switching import thresholds
 from epiphase.model.terms import Drift
@@ -48,6 +49,7 @@ class DriftStep:
         """The compartment that takes the exponential step; empty if there is none."""
         infected = self.model.infected
         is_linear = self.boundaries.has_linear_limit and len(infected) == 1
+        is_linear &= not any(value.is_scaled for value in self.workspace.delayed)
         return infected[0] if is_linear and infected[0] in self.boundaries.unattainable else ""
 
     def write(self, function: Function, stage: Stage) -> Trial:
@@ -93,6 +95,7 @@ class DriftStep:
 
         outflows = self.boundaries.proportional_outflows.items()
         rates = [per_capita(outflow, name) for name, outflow in outflows if name != self._exact]
+        rates += stage.fast_rates
         if self._exact:
             growth = self._drift(self._exact).xreplace({_MEAN_INFECTED: sp.S.One})
             factor = f"exprel(drift_step * {midway(growth, 'growth_per_head')})"

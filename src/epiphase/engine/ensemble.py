@@ -7,16 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epiphase.engine import header, rows
+from epiphase.engine.clocks import first_regimes, start_clock
+from epiphase.engine.history import NO_RING, History
 from epiphase.engine.kernel import Kernel, compiled_time_loop
 from epiphase.engine.levers import PolicyTable
+from epiphase.engine.places import Row, Table
+from epiphase.engine.snapshot import Snapshot
 from epiphase.engine.stepping import Stepping
 from epiphase.engine.time_loop import Paths, Steps
-from epiphase.model.core import Array, Index, Values, count_cells
+from epiphase.model.core import Array, Index, Values, count_cells, evaluate
 from epiphase.model.policy import Policy
 
 _NO_POLICY = PolicyTable(np.zeros((1, 1, 1, 1)), 0.0, 0.0, 0.0, 0.0, 0.0)
 _PATH_STEPS_A_CALL = 2**22
 _INFINITESIMAL_SCALE = -rows.SHIFT * 2.0**40  # no run is long enough to grow back from 2^this
+_SHRINKING = 2.0**-300  # of the stored values of an infection that is made infinitesimal
+_MOST_EVENTS = 1e5  # switches or jumps that a path may expect in one step
 
 
 class Ensemble:
@@ -47,7 +53,7 @@ class Ensemble:
 
         # Both are indexed [cell, block, place in the workspace]. `_running` is half a drift step
         # short of the present, and `_work` is a copy on which that half step has been taken.
-        length = self._layout.header_length + kernel.workspace.row_count * rows.STRIDE
+        length = self._layout.header_length + len(kernel.workspace.row_index) * rows.STRIDE
         self._work = _aligned((count_cells(values), -(-len(paths) // rows.LANES), length))
         self._running: Array | None = None
 
@@ -59,6 +65,7 @@ class Ensemble:
             header.TIME_RESOLUTION: stepping.time_resolution,
             header.RATE_LIMIT: stepping.rate_limit,
             header.CROSSING_STEP: stepping.crossing_step,
+            header.WHOLE_STEP: stepping.dt,
             header.START_TIME: start_time,
             header.MOST_SUBSTEPS: most_substeps,
             header.EXTINCTION_LEVEL: extinction_level,
@@ -70,18 +77,107 @@ class Ensemble:
         for slot, value in scalars.items():
             self._work[..., slot] = np.reshape(value, (-1, 1))
 
-    def start_from(self, compartment: str, start: Array) -> None:
-        """Give each path a start of its own, start[cell, path], before the first step."""
+        self._refusals = np.full(len(start), "", object)
+        self._events_a_step, self._shrunk_by = 0.0, 1.0
+        self._fill_tables(values)
+        for name, row in kernel.workspace.environment.items():
+            self._put(row, values[name][:, None])
+        regimes = kernel.model.regimes
+        shares = evaluate(regimes.shares, values).T if regimes else np.ones((len(start), 1))
+        self._refuse(~np.isfinite(shares).all(axis=1), "the regimes have no one stationary law")
+        if kernel.workspace.clocks:
+            self._start_clocks(first_regimes(shares, seed, paths))
+        has_delays = bool(kernel.model.delays)
+        self._history = History(kernel, values, len(paths), stepping.dt) if has_delays else None
+
+    def _fill_tables(self, values: Values) -> None:
+        for table, offset in self.kernel.workspace.table_offsets.items():
+            entries = table.entries(values)
+            if table.meaning:
+                is_valid = (np.isfinite(entries) & (entries >= 0)).all(axis=(1, 2))
+                self._refuse(~is_valid, f"{table.meaning} is negative or undefined")
+            if table.is_summed:
+                entries = np.cumsum(entries, axis=2)
+                events = entries.max(axis=(1, 2)) * self.stepping.dt
+                self._refuse(events > _MOST_EVENTS, f"{table.meaning} is too fast to follow")
+                self._events_a_step += events[events <= _MOST_EVENTS].max(initial=0)
+            self._work[..., offset : offset + table.size] = entries.reshape(-1, 1, table.size)
+
+    def _refuse(self, cells: NDArray[np.bool_], reason: str) -> None:
+        self._refusals[cells & (self._refusals == "")] = reason
+        self._work[cells, :, header.FAILURE_TIME] = 0.0
+
+    def _table(self, table: Table) -> Array:
+        """[cell, line, entry]"""
+        offset = self.kernel.workspace.table_offsets[table]
+        entries = self._work[:, 0, offset : offset + table.size]
+        return entries.reshape(len(entries), len(table.lines), -1)
+
+    def _start_clocks(self, regime: Index) -> None:
+        workspace, times = self.kernel.workspace, self._work[:, 0, header.START_TIME]
+        for clock in workspace.clocks:
+            totals = self._table(clock.rates)[..., -1]
+            start_clock(clock, totals, regime, times, self._noise.seed, self.paths, self._put)
+        for table, row in workspace.regime_values.items():
+            self._put(row, np.take_along_axis(self._table(table)[:, 0], regime, axis=1))
+
+    def _put(self, row: Row, numbers: Array) -> None:
+        """They are broadcast to [cell, path]."""
         cells, blocks = self._work.shape[:2]
-        lanes = np.pad(start, ((0, 0), (0, blocks * rows.LANES - start.shape[1])), mode="edge")
-        row = rows.STATE + self._names.index(compartment)
-        self._rows[:, :, row, : rows.LANES] = lanes.reshape(cells, blocks, rows.LANES)
+        numbers = np.broadcast_to(numbers, (cells, len(self.paths)))
+        lanes = np.pad(numbers, ((0, 0), (0, blocks * rows.LANES - len(self.paths))), mode="edge")
+        index = self.kernel.workspace.row_index[row]
+        self._rows[:, :, index, : rows.LANES] = lanes.reshape(cells, blocks, rows.LANES)
+
+    def _get(self, row: Row) -> Array:
+        return self.row(self.kernel.workspace.row_index[row])
+
+    @property
+    def _variables(self) -> dict[str, Row]:
+        return self.kernel.workspace.state | self.kernel.workspace.environment
+
+    def start_from(self, name: str, start: Array) -> None:
+        """Start a compartment or an environment at start[cell, path], before the first step."""
+        self._put(self._variables[name], start)
+
+    def resume(self, snapshot: Snapshot) -> None:
+        """Start with whatever the snapshot holds of this model, before the first step."""
+        for name in snapshot.variables.keys() & self._variables.keys():
+            self.start_from(name, snapshot.variables[name])
+        if snapshot.regime is not None and self.kernel.model.regimes:
+            self._start_clocks(snapshot.regime)
+        if self._history:
+            self._history.given |= snapshot.history
+
+    def snapshot(self) -> Snapshot:
+        lost = np.where(self.failed(), np.nan, 0.0)[:, None, None]
+        present = np.concatenate([self.state(), self.environment()], axis=1) + lost
+        variables = dict(zip(self._variables, present.transpose(1, 0, 2), strict=True))
+        history = dict(self._history.given) if self._history else {}
+        if self._history and self._running is not None:
+            for name in self.kernel.workspace.step_integrals:
+                history[name] = self._history.past(name, variables[name], self._steps_recorded)
+        return Snapshot(variables, self.regime() if self.kernel.model.regimes else None, history)
+
+    @property
+    def _steps_recorded(self) -> int:
+        return self._next_step + self._staggered
+
+    def _start_history(self, history: History) -> None:
+        integrals = self.kernel.workspace.step_integrals
+        present = {name: self._get(self._variables[name]) for name in integrals}
+        history.start(present, self.row(rows.SCALE), self._shrunk_by)
+        if self._staggered:  # the first step lies half before the start
+            for name, row in integrals.items():
+                self._put(row, present[name] * self.stepping.dt / 2)
 
     def keep(self, cells: Index) -> None:
         """Go on with these cells only."""
         assert self._running is not None
         self._work, self._running = (_aligned_copy(x[cells]) for x in (self._work, self._running))
-        self._start_size = self._start_size[cells]
+        self._start_size, self._refusals = self._start_size[cells], self._refusals[cells]
+        if self._history:
+            self._history.keep(cells)
 
     @property
     def _rows(self) -> Array:
@@ -93,7 +189,8 @@ class Ensemble:
     def make_infinitesimal(self) -> None:
         """Shrink the infection until no growth can make it feed back."""
         for index in self._infected:
-            self._rows[:, :, rows.STATE + index] *= 2.0**-300
+            self._rows[:, :, rows.STATE + index] *= _SHRINKING
+        self._shrunk_by = _SHRINKING
         self._rows[:, :, rows.SCALE] = _INFINITESIMAL_SCALE
         self._work[..., header.NEGLIGIBLE] = math.inf
 
@@ -112,11 +209,15 @@ class Ensemble:
         if last < 0:
             return
         if self._running is None:
+            if self._history:
+                self._start_history(self._history)
             self._running = _aligned_copy(self._work)
+        if self._history:
+            self._history.make_room(last + self._staggered)
         failure = slice(header.FAILURE_TIME, header.FAILURE_SIZE + 1)
         self._running[..., failure] = self._work[..., failure]
         # Python can act on Ctrl-C only between calls of compiled code, so each call is kept short.
-        at_once = max(_PATH_STEPS_A_CALL // len(self.paths), 1)
+        at_once = max(int(_PATH_STEPS_A_CALL / len(self.paths) / (1 + self._events_a_step)), 1)
         for first in range(self._next_step, last, at_once):
             self._run(self._running, first, min(first + at_once, last), closing=False)
         state = slice(self._layout.header_length + self._layout.state_rows * rows.STRIDE)
@@ -127,7 +228,8 @@ class Ensemble:
     def _run(self, work: Array, start: int, stop: int, closing: bool) -> None:
         base, level = float(self.stepping.base), self.stepping.level
         steps = Steps(base, level, start, stop, self._staggered, closing)
-        records = (self._layout, self._noise, steps, self._policy)
+        ring = self._history.ring if self._history else NO_RING
+        records = (self._layout, self._noise, steps, self._policy, ring)
         compiled_time_loop()(tuple(self.kernel.addresses), work, *map(tuple, records))
 
     def _read(self, first: int, count: int) -> Array:
@@ -146,6 +248,16 @@ class Ensemble:
                 state[:, index] = np.ldexp(state[:, index], power)
         return state
 
+    def environment(self) -> Array:
+        """[cell, variable, path]: the coordinates, such as ln(beta) if the equation is for that."""
+        own, index = self.kernel.workspace.environment, self.kernel.workspace.row_index
+        return self._read(min((index[row] for row in own.values()), default=0), len(own))
+
+    def regime(self) -> Index:
+        if row := self.kernel.workspace.regime:
+            return self._get(row).astype(np.intp)
+        return np.zeros((len(self._work), len(self.paths)), np.intp)
+
     def log_infected(self, infinitesimal: bool = False, among: Sequence[int] = ()) -> Array:
         """ln of the infected total; up to a constant after `make_infinitesimal`."""
         total = sum(
@@ -156,7 +268,7 @@ class Ensemble:
             return np.log(total) + scale * math.log(2)
 
     def went_negative(self) -> Array:
-        """1 where a compartment has been below zero; one that ends at zero has not."""
+        """1 where a compartment has been below zero, or a jump has taken it to zero."""
         watched = [self._names.index(name) for name in self.kernel.workspace.lowest]
         crossed = np.zeros((len(self._work), len(self._names), len(self.paths)))
         crossed[:, watched] = self._read(rows.STATE + len(self._names), len(watched)) < 0
@@ -180,8 +292,8 @@ class Ensemble:
             False: "no step is short enough near t = {:.4g}: a rate is undefined or too fast",
         }
         return [
-            "" if math.isnan(time) else reasons[bool(large)].format(time)
-            for time, large in zip(times, grown, strict=True)
+            "" if math.isnan(time) else refusal or reasons[bool(large)].format(time)
+            for time, large, refusal in zip(times, grown, self._refusals, strict=True)
         ]
 
 

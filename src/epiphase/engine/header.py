@@ -21,4 +21,5 @@ NOISE_CLOCK = 13  # the time at which the noise step starts
 SPLIT = 14  # the share of a rejected step that its first part is to take
 SEARCH_START, SEARCH_END = 15, 16  # an interval of time that is searched for a switch
 CROSSING_STEP = 17  # the longest step that may cross a threshold
-PARAMETERS = 18  # the model's parameters follow from here
+WHOLE_STEP = 18  # the length of a step that is not halved
+PARAMETERS = 19  # the model's parameters follow from here, and then its tables

@@ -15,16 +15,17 @@ from epiphase.model.core import Model
 _TIME_LOOP = """\
 from numba import njit
 
-from epiphase.engine import levers, rows, switch_search, time_loop
+from epiphase.engine import levers, ring, rows, switch_search, time_loop
 
 
 @njit(
     "void(UniTuple(i8, 4), f8[:, :, ::1], UniTuple(i8, 5), Tuple((i8, i8, i8, b1)),"
-    " Tuple((f8, i8, i8, i8, b1, b1)), Tuple((f8[:, :, :, ::1], f8, f8, f8, f8, f8)))",
+    " Tuple((f8, i8, i8, i8, b1, b1)), Tuple((f8[:, :, :, ::1], f8, f8, f8, f8, f8)),"
+    " Tuple((f8[:, :, :, :, ::1], i8[::1], i8[:, ::1], i8)))",
     cache=True,
     nogil=True,
 )
-def advance(addresses, work, layout, paths, steps, policy):
+def advance(addresses, work, layout, paths, steps, policy, history):
     time_loop.advance(
         switch_search.Addresses(*addresses),
         work,
@@ -32,6 +33,7 @@ def advance(addresses, work, layout, paths, steps, policy):
         time_loop.Paths(*paths),
         time_loop.Steps(*steps),
         levers.PolicyTable(*policy),
+        ring.Ring(*history),
     )
 """
 

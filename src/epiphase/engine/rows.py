@@ -14,7 +14,7 @@ COORDINATES = 1  # two rows, at which a feedback policy is read
 SCALE = 3  # the infected compartments are their stored values times 2^SCALE
 INTEGRAL = 4  # over time: of the infected total, or of the running cost
 LAST_SEEN = 5  # the last time at which the infected were above the extinction level
-STATE = 6  # the compartments follow from here; then their lowest values, levers and scratch rows
+STATE = 6  # the compartments follow; then their lowest values, other state, levers, scratch rows
 
 # Below 2^-200 an infection cannot feed back, so it may be stored at any scale down there. When it
 # leaves this range it is multiplied by 2^SHIFT or 2^-SHIFT, and SCALE makes up for that.

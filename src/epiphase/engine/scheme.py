@@ -10,11 +10,13 @@ from epiphase.engine import rows
 from epiphase.engine.acceptance import Acceptance
 from epiphase.engine.boundary_classes import classify_boundaries
 from epiphase.engine.codegen import Block
+from epiphase.engine.delay_step import with_unscaled_delays
 from epiphase.engine.drift_step import DriftStep
-from epiphase.engine.kinds import SUB_STEPS, require_known_kinds
+from epiphase.engine.environment_step import hold_environment
+from epiphase.engine.kinds import PREPARATIONS, SUB_STEPS, require_known_kinds
 from epiphase.engine.stage import Stage
 from epiphase.engine.workspace import Workspace
-from epiphase.model.core import Model
+from epiphase.model.core import Model, symbol
 from epiphase.model.enclosure import Forcing, Switches
 from epiphase.model.structure import constants
 from epiphase.model.switching import SAME_TIME, switches
@@ -26,9 +28,10 @@ import math
 from numba import cfunc, types
 from numpy import floor
 
-from epiphase.engine import header
+from epiphase.engine import events, header
 from epiphase.engine.intervals import intervals
 from epiphase.engine.vectormath import OPTIONS, choose, exp, expm1, exprel, larger, smaller
+from epiphase.engine.vectormath import positive_factor, wide_exp, wide_exprel
 
 SIGNATURE = types.int64(types.CPointer(types.float64), types.CPointer(types.float64), types.int64)
 """
@@ -58,6 +61,7 @@ class Scheme:
         control = model.control if coordinates else None
         self.model = model = model.with_levers if control else model
         require_known_kinds(model)
+        self._written = model = with_unscaled_delays(model)
         self.boundaries = classify_boundaries(model)
         signed = [name for name in model.compartments if self.boundaries.may_be_negative(name)]
         self.workspace = Workspace(model, signed, tuple(control.levers) if control else ())
@@ -76,16 +80,19 @@ class Scheme:
         self.source = "\n\n".join([f"{_IMPORTS}\n{self.workspace.offsets_source()}", *functions])
 
     def _step(self, cost: sp.Expr | None) -> str:
-        model, workspace, boundaries = self.model, self.workspace, self.boundaries
+        model, workspace, boundaries = self._written, self.workspace, self.boundaries
         function = workspace.function("step")
-        stage = Stage(model, function, workspace, boundaries, dict(workspace.state))
-        is_forced = self._check_forcing(function.constants, cost)
-        for write_sub_step in SUB_STEPS.values():
-            write_sub_step(stage)
-        trial = DriftStep(model, workspace, boundaries, cost, self._has_switches).write(
-            function, stage
-        )
-        Acceptance(model, workspace, boundaries, is_forced).write(function, stage, trial)
+        stage = Stage(model, function, workspace, boundaries, dict(workspace.state), cost)
+        if self._check_forcing(function.constants, cost):
+            stage.tests.append("forcing_is_resolved")
+        for kind, write in (*PREPARATIONS.items(), *SUB_STEPS.items()):
+            if model.terms_of_kind(kind):
+                write(stage)
+        if model.environment:
+            hold_environment(stage)
+        drift = DriftStep(stage.model, workspace, stage.boundaries, stage.cost, self._has_switches)
+        trial = drift.write(function, stage)
+        Acceptance(model, workspace, boundaries).write(function, stage, trial)
         return function.source(_OPENING + (_BETWEEN_SWITCHES if self._has_switches else []))
 
     def _may_jump(self, name: str, parts: tuple[sp.Expr, ...]) -> str:
@@ -111,6 +118,7 @@ class Scheme:
     def _coordinates(self, coordinates: tuple[sp.Expr, sp.Expr]) -> str:
         workspace = self.workspace
         function = workspace.function("coordinates")
+        workspace.surroundings = {symbol(name): row for name, row in workspace.environment.items()}
         loop = workspace.loop(function, "Where the feedback policy is read", workspace.state)
         for row, coordinate in zip(workspace.coordinates, coordinates, strict=True):
             loop.lines.append(f"{row} = {loop.value(coordinate)}")

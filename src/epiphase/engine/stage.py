@@ -1,12 +1,17 @@
 """What the parts of one step share while they are written, and what each hands to the next."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Literal
+
+import sympy as sp
 
 from epiphase.engine.boundary_classes import BoundaryClasses
 from epiphase.engine.codegen import Block, Function
-from epiphase.engine.workspace import Row, Workspace
+from epiphase.engine.places import Row
+from epiphase.engine.workspace import Workspace
 from epiphase.model.core import Model
+from epiphase.model.terms import Drift
 
 VarianceKind = Literal["of_infection", "of_others", "near_boundary"]
 
@@ -21,12 +26,61 @@ class Stage:
     boundaries: BoundaryClasses
     state: dict[str, Row]
     """The row that holds each compartment, after the sub-steps that are written so far."""
+    cost: sp.Expr | None = None
+    """What is integrated over time, if not the infected total."""
     variances: dict[VarianceKind, Row] = field(default_factory=dict)
     """Sums of squared noise per head, which decide whether the step was too long."""
+    fast_rates: list[sp.Expr] = field(default_factory=list)
+    """Rates per head that the drift step must be short against, beside those of its outflows."""
+    tests: list[str] = field(default_factory=list)
+    """Code for what else must hold in lane `i` for its step to be accepted."""
+    carried: dict[Row, Row] = field(default_factory=dict)
+    """A state row that is no compartment -> the row with its value if the step is accepted."""
+    overshot: Row | None = None
+    """Positive in paths that a jump has taken below zero. Nothing need stay positive there."""
 
     def loop(self, comment: str) -> Block:
         """A new loop over the paths. Its formulas are evaluated at the present `state`."""
-        return self.workspace.loop(self.function, comment, self.state)
+        return self.block(["", f"# {comment}", "for i in range(lanes):"], 1)
+
+    def block(self, heading: list[str], depth: int) -> Block:
+        """A short lag reads the state before this step's noise, as Itô's integral demands."""
+        workspace = self.workspace
+        before = workspace.state | workspace.environment
+        return workspace.block(self.function, heading, depth, self.state, before)
+
+    def lanes_due(self, comment: str, times: Row, other_times: Row, end: str) -> list[str]:
+        """The heading of a loop over the lanes `i` in which either time is before `end`."""
+        listed = self.workspace.new_row("due")
+        arguments = f"work, {listed.name}, {times.name}, {other_times.name}, lanes, {end}"
+        return [
+            "",
+            f"# {comment}, one path at a time",
+            f"lanes_due = events.list_due({arguments})",
+            "for event_place in range(lanes_due):",
+            f"    i = int(work[{listed.name} + event_place])",
+        ]
+
+    def carry(self, loop: Block, row: Row) -> Row:
+        """Copy a state row to one that may be changed, and that replaces it if accepted."""
+        self.carried[row] = self.workspace.new_row(f"new_{row.name.removeprefix('ROW_')}")
+        loop.lines.append(f"{self.carried[row]} = {row}")
+        return self.carried[row]
+
+    def require(self, loop: Block, label: str, tests: list[str]) -> None:
+        """Reject the step in the lanes that fail one of these tests, which `loop` can evaluate."""
+        row = self.workspace.new_row(label)
+        loop.lines.append(f"{row} = choose({' & '.join(f'({x})' for x in tests)}, 1.0, 0.0)")
+        self.tests.append(f"{row} != 0.0")
+
+    def rewrite_drift(self, change: Callable[[sp.Expr], sp.Expr]) -> None:
+        """Change every formula that the drift step evaluates."""
+        terms = (x.map_formulas(change) if type(x) is Drift else x for x in self.model.terms)
+        self.model = replace(self.model, terms=tuple(terms))
+        outflows = {name: change(x) for name, x in self.boundaries.proportional_outflows.items()}
+        self.boundaries = replace(self.boundaries, proportional_outflows=outflows)
+        self.fast_rates = list(map(change, self.fast_rates))
+        self.cost = None if self.cost is None else change(self.cost)
 
     def store(self, loop: Block, compartment: str, code: str) -> None:
         """Give a compartment a new value, which later loops will see.

@@ -18,6 +18,7 @@ from epiphase.engine.brownian import walk
 from epiphase.engine.calling import call_at, internal
 from epiphase.engine.halving import Block, new_tree, retake_in_halves
 from epiphase.engine.levers import PolicyTable, set_levers
+from epiphase.engine.ring import Ring, recall, record
 from epiphase.engine.rows import LANES, Layout
 from epiphase.engine.switch_search import Addresses, try_step
 from epiphase.engine.vectormath import inlined
@@ -67,6 +68,7 @@ def advance(
     paths: Paths,
     steps: Steps,
     policy: PolicyTable,
+    ring: Ring,
 ) -> None:
     """Take the workspaces work[cell, block] through the steps. All cells see the same noise."""
     cells, blocks, workspace_length = work.shape
@@ -77,6 +79,7 @@ def advance(
         np.zeros(steps.level + 1, np.uint64),
     )
     tree = new_tree(workspace_length, layout.wieners)
+    has_delays, start = len(ring.integrals) > 0, layout.header_length
     for index in range(blocks):
         lanes = min(LANES, paths.number - index * LANES)
         block = Block(paths.first + index * LANES, lanes, paths.antithetic)
@@ -92,12 +95,17 @@ def advance(
                         break
                     _set_clock(own, steps, step)
                     increments, key = noise.increments[step - first], noise.keys[step - first]
+                    number = step + steps.staggered
+                    if has_delays:
+                        recall(own, ring.means[cell, index], ring, number, lanes, start)
                     if layout.levers:
                         call_at(addresses.coordinates, own, increments, lanes)
                         set_levers(own, lanes, layout, policy)
-                    if try_step(addresses, own, increments, lanes, layout.header_length):
+                    if try_step(addresses, own, increments, lanes, start):
                         most = _most_substeps(own, step)
                         retake_in_halves(addresses, own, increments, key, block, layout, most, tree)
+                    if has_delays and not steps.closing:
+                        record(own, ring.means[cell, index], ring, number, lanes, start)
 
 
 @inlined

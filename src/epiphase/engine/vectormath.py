@@ -1,5 +1,6 @@
 """Elementary functions in plain arithmetic. A call to the C library would stop vectorisation."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -100,3 +101,36 @@ def larger(a: float, b: float) -> float:
 @inlined
 def smaller(a: float, b: float) -> float:
     return a if a < b else b
+
+
+@inlined
+def wide_exp(x: float) -> float:
+    """`exp` for any x. NaN stays NaN."""
+    return choose(x > 700.0, math.inf, choose(x < -700.0, 0.0, exp(x)))
+
+
+@inlined
+def wide_exprel(x: float) -> float:
+    """`exprel` for any x."""
+    return exprel(x) if abs(x) <= 1.0 else (wide_exp(x) - 1.0) / x
+
+
+@inlined
+def power_of_two(n: float) -> float:
+    """2^n for a whole number n; 0 if that is too small for a float, and at most 2^900."""
+    return from_bits(to_bits(larger(smaller(n, 900.0), -1023.0) + (_ROUND + 1023)) << U(52))
+
+
+@inlined
+def positive_factor(move: float, variance: float) -> float:
+    """A positive number with mean 1 and this variance, from a normal `move` with that variance.
+
+    It is the square of a normal number, as in Andersen's scheme for the Cox-Ingersoll-Ross
+    process. No square has a variance above 2, and from there on it is log-normal.
+    """
+    if variance <= 2.0:
+        root = math.sqrt(1.0 - variance / 2)
+        weight = 0.5 / (1.0 + root)
+        return (math.sqrt(root) + move * math.sqrt(weight)) ** 2
+    log_variance = log(1.0 + variance)
+    return wide_exp(move * math.sqrt(log_variance / variance) - log_variance / 2)
