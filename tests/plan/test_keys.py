@@ -345,8 +345,8 @@ def test_the_order_of_axes_simulates_nothing(reruns):
 
 
 def test_the_order_of_studies_remakes_only_the_page(reruns):
-    studies = {"a": STUDIES["scenario"], "b": STUDIES["scenario"]}
-    assert reruns({"studies": studies}, {"studies": dict(reversed(studies.items()))}) == {"page"}
+    files = ({"studies": dict.fromkeys(order, STUDIES["scenario"])} for order in ("abc", "bac"))
+    assert reruns(*files) == {"page"}
 
 
 def test_a_comparison_follows_each_of_its_datasets(reruns):

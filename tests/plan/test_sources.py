@@ -23,6 +23,7 @@ IN_NO_JOB = {
     "launch": "the same",
     "plan": "writes the tasks, whose content is hashed",
     "study/resolve.py": "makes the experiments, which are hashed",
+    "study/sample.py": "the same",
     "study/source.py": "the same",
     "model/builtin": "a model is hashed where a study uses it",
     "study/json_schemas.py": "writes schemas for editors",
