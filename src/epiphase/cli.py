@@ -122,10 +122,18 @@ def analyze(
     json: Annotated[bool, _option("Print JSON.", None, "--json")] = False,
     latex: Latex = False,
     lyapunov: Annotated[str | None, _option("Apply Itô's generator to this.", "FORMULA")] = None,
+    all_derivatives: Annotated[
+        bool,
+        _option(
+            "Differentiate by every parameter, however long it takes.", None, "--all-derivatives"
+        ),
+    ] = False,
 ) -> None:
     """Derive equilibria, R0 and the growth rate; check claims."""
     changes = _pairs("--set", parameters), _pairs("--initial", initial)
-    analysis = epiphase.analyze_model(model, *changes, lyapunov=lyapunov)
+    analysis = epiphase.analyze_model(
+        model, *changes, lyapunov=lyapunov, all_derivatives=all_derivatives
+    )
     print(analysis.to_json() if json else analysis.to_latex() if latex else analysis.to_text())
 
 

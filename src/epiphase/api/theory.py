@@ -22,9 +22,13 @@ def analyze_model(
     initial: Mapping[str, Any] | None = None,
     *,
     lyapunov: str | None = None,
+    all_derivatives: bool = False,
 ) -> analysis.Analysis:
-    """Equilibria, R0, the growth rate and the claims; and Itô's generator on `lyapunov`."""
-    return analysis.analyze_model(load_model(model, parameters, initial), lyapunov)
+    """Equilibria, R0, the growth rate and the claims; and Itô's generator on `lyapunov`.
+
+    Derivatives by the parameters stop after a few seconds, unless `all_derivatives` is set.
+    """
+    return analysis.analyze_model(load_model(model, parameters, initial), lyapunov, all_derivatives)
 
 
 def control_equations(model: str | Path | Model) -> equations.ControlEquations:
