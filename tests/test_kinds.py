@@ -59,6 +59,7 @@ def test_an_analysis_says_why_it_has_no_value():
     )
     assert (found.r0, found.growth_rate, found.disease_free) == (None, None, None)
     assert not found.endemic and not found.formulas
+    assert found.quasi_endemic is None and not found.growth_rate_derivatives
     assert set(found.moment_exponents.values()) == {None}
     assert found.notes == dict.fromkeys(["disease_free", "endemic", "generator"], REASON)
     assert all(REASON in x["undecided"] and not x["contradicted"] for x in found.claims.values())
@@ -203,5 +204,6 @@ def test_theory_is_entered_only_where_it_can_refuse():
         for name in node.names
     }
     refusing = {"analysis", "claim_inputs", "derive", "judge", "least_effort"}
-    refusing |= {"r0_warning", "transmission_for", "noise_centres"}
+    refusing |= {"r0_warning", "transmission_for", "noise_centres", "quasi_endemic"}
+    imported -= {"NoQuasiEndemicError", "QuasiEndemic"}
     assert imported - {"NoCentreError", "Verdict", "moment_orders"} == refusing

@@ -28,6 +28,8 @@ IN_NO_JOB = {
     "model/builtin": "a model is hashed where a study uses it",
     "study/json_schemas.py": "writes schemas for editors",
     "theory/analysis.py": "for `epiphase analyze` alone",
+    "theory/analysis_record.py": "the same",
+    "theory/derivatives.py": "the same",
     "theory/transient.py": "the same",
     "py.typed": "for type checkers",
 }

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from epiphase.aggregate.agreement import compare_rates
 from epiphase.aggregate.claims import claim_columns
 from epiphase.aggregate.distribution import describe
+from epiphase.aggregate.gaussian_fit import gaussian_fit
 from epiphase.aggregate.outcomes import classify
 from epiphase.measure.statistics import z_score
 from epiphase.model.core import NOISE, Columns, Values, count_cells, take
@@ -65,7 +66,10 @@ def to_dataset(experiment: Experiment, columns: Columns, arrays: Arrays) -> xr.D
         }
         coordinates |= {name: (TABLE_AXIS, column) for name, column in experiment.drawn.items()}
     if arrays:
-        variables |= arrays | (describe(model, arrays, columns) if "final" in arrays else {})
+        variables |= arrays
+        if "final" in arrays:
+            variables |= describe(model, arrays, columns)
+            variables |= gaussian_fit(model, experiment.values(), arrays, variables)
         coordinates["compartment"] = list(model.compartments)
     if arrays and model.totals:
         total_of = {part: name for name, parts in model.totals.items() for part in parts}

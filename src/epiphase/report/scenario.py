@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epiphase.report import gaussian
 from epiphase.report.axes import legend, note, panels
 from epiphase.report.style import BLUE, VERMILION, Style, plain
 
@@ -165,14 +166,16 @@ def _moments(ax: Axes, dataset: xr.Dataset) -> None:
 def densities_figure(dataset: xr.Dataset, style: Style) -> Figure:
     dataset = _with_totals_shown(dataset)
     names = dataset["compartment"].values.tolist()
-    figure, (*marginals, joint) = panels(style, len(names) + 1, (1.8, 1.85), (0.2, 0.45), most=_ROW)
+    extra = (0.2, 0.9 if "quasi_endemic_density" in dataset else 0.45)
+    figure, (*marginals, joint) = panels(style, len(names) + 1, (1.8, 1.85), extra, most=_ROW)
     ends = dict(zip(names, dataset["density_edges"].values, strict=True))
     size = max(abs(edge).max() for edge in ends.values())
     spread = {name: np.ptp(edge) > 1e-6 * size for name, edge in ends.items()}
     for ax, name, density in zip(marginals, names, dataset["density"].values, strict=True):
         ax.set(xlabel=style.label(name), ylabel="density")
         if spread[name]:
-            ax.stairs(density, ends[name], fill=True, color=BLUE)
+            ax.stairs(density, ends[name], fill=True, color=BLUE, alpha=0.55, label="paths")
+            gaussian.draw_marginal(ax, dataset.sel(compartment=name))
         else:
             note(ax, f"point mass\nat {ends[name].mean():.5g}" if np.isfinite(size) else "no data")
     x, y = (dataset["joint_density"].attrs[axis] for axis in "xy")
@@ -182,6 +185,7 @@ def densities_figure(dataset: xr.Dataset, style: Style) -> Figure:
             ends[x], ends[y], dataset["joint_density"].T, cmap="Blues", rasterized=True
         )
         figure.colorbar(mesh, label="joint density")
+        gaussian.draw_ellipse(joint, dataset)
     else:
         note(joint, "no joint density")
     means = (dataset[name].item() for name in ("mean_infected", "ensemble_mean_infected"))
@@ -192,4 +196,6 @@ def densities_figure(dataset: xr.Dataset, style: Style) -> Figure:
             average, bound = (dataset[f"{kind}_{claim}"].item() for kind in ("average", "bound"))
             lines.append(f"{style.title(claim)}: time average {average:.3g}, bound {bound:.3g}")
     figure.suptitle(_heading(dataset, style, "\n".join(lines)))
+    if "quasi_endemic_density" in dataset:
+        legend(figure, figure.axes, 2)
     return figure

@@ -19,7 +19,7 @@ from epiphase.files.document import Document, Place
 from epiphase.model.core import Array, Model
 from epiphase.study.grid import check_axis
 from epiphase.study.schema import SampleRange, StudySection
-from epiphase.theory.published_r0 import r0_columns
+from epiphase.theory.growth import derive
 
 _BITS = 30  # of each coordinate of the sequence
 
@@ -61,7 +61,7 @@ def describe_share(model: Model) -> str:
 def _default(name: str, study: StudySection, model: Model) -> float:
     if name in model.parameters:
         return model.parameters[name]
-    return study.noise if name == "noise" else float(r0_columns(model, model.values())["r0"][0])
+    return study.noise if name == "noise" else float(derive(model, model.values())["r0"][0])
 
 
 def _varied_by_a_share(model: Model) -> list[str]:

@@ -1,150 +1,36 @@
 """All the theory of one model at one set of values."""
 
-import json
 import math
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from epiphase.errors import InputError
-from epiphase.files.latex import escape_latex
 from epiphase.model.core import Array, Claim, Columns, Model, Values, evaluate
-from epiphase.model.printing import as_latex, as_text, flows_as_text, latex_name, system_as_text
+from epiphase.model.printing import flows_as_text, system_as_text
 from epiphase.model.structure import depends_on_time, infection_orders, may_go_negative, period
 from epiphase.model.switching import thresholds
-from epiphase.theory import formulas
+from epiphase.theory import derivatives, formulas
+from epiphase.theory.analysis_record import Analysis
 from epiphase.theory.claims import Verdict, condition, judge, moment_orders
 from epiphase.theory.endemic import every_endemic, leading_eigenvalue, stability_under_noise
 from epiphase.theory.growth import derive
 from epiphase.theory.hosts import is_forced
 from epiphase.theory.kinds import refusal
 from epiphase.theory.published_r0 import r0_warning
+from epiphase.theory.quasi_endemic import NoQuasiEndemicError, quasi_endemic
 from epiphase.theory.regime import disease_free, regimes
 from epiphase.theory.transient import state_after_change
 
-_RATE = r"\text{growth rate}"  # in words, since a parameter may be named lambda
+__all__ = ["Analysis", "analyze_model"]
+
 _NO_INFECTED = "not sought, as the model lists no infected compartment"
 _ABOUT_FATE = ("extinction", "exponential_extinction", "moment_decay", "persistence")
 
 
-@dataclass(frozen=True)
-class Analysis:
-    """A number that cannot be derived is None, and `growth_rate_method` says why."""
-
-    model: str
-    r0: float | None
-    growth_rate: float | None
-    growth_rate_error: float | None
-    growth_rate_method: str
-    moment_exponents: dict[str, float | None]
-    """Order -> exponent."""
-    disease_free: dict[str, float] | None
-    """Of the noise-free equation: at t = 0 if it is periodic, and else the one that it ends in."""
-    endemic: list[dict[str, float]]
-    endemic_stability: list[dict[str, bool | None]]
-    """For each: `stable` without noise, and `stable_under_noise`, which is None if unknown."""
-    may_go_negative: list[str]
-    claims: dict[str, dict[str, Any]]
-    formulas: dict[str, sp.Expr]
-    """Where a readable one exists: `r0`, `growth_rate`, `S_free` and so on, and `generator`."""
-    notes: dict[str, str] = field(default_factory=dict)
-    """For `disease_free`, `endemic`, `r0` and `generator`: why there is none, or how to read it."""
-    equations: list[str] = field(default_factory=list)
-    """The system as it was read, in Itô's sense."""
-    terms: list[str] = field(default_factory=list)
-    """Its flows and their noise, each with the compartments that it joins."""
-    r0_next_generation: float | None = None
-    """The same as `r0`, unless the model gives its own formula for that."""
-    growth_rate_lower: float | None = None
-    growth_rate_upper: float | None = None
-    """Bounds on the growth rate. Where it is derived, they lie its error below and above it."""
-
-    def to_json(self) -> str:
-        texts = {name: as_text(formula) for name, formula in self.formulas.items()}
-        return json.dumps({**vars(self), "formulas": texts}, indent=2, allow_nan=False)
-
-    def to_text(self) -> str:
-        lines = [f"Model {self.model}", "", "Equations as read, in Itô's sense"]
-        lines += [f"  {equation}" for equation in self.equations]
-        lines += ["", "Flows", *(f"  {term}" for term in self.terms), "", "Disease-free state"]
-        for name, value in (self.disease_free or {}).items():
-            lines.append(f"  {name} = {self._both(f'{name}_free', value)}")
-        lines += self._note("disease_free")
-        lines += ["", f"R0 = {self._both('r0', self.r0)}", *self._note("r0")]
-        lines.append(f"Growth rate λ = {self._both('growth_rate', self.growth_rate)}")
-        error = f", error about {self.growth_rate_error:.0e}" if self.growth_rate_error else ""
-        lines.append(f"  method: {self.growth_rate_method}{error}")
-        bounds = {"at least": self.growth_rate_lower, "at most": self.growth_rate_upper}
-        known = [f"{side} {bound:.6g}" for side, bound in bounds.items() if bound is not None]
-        if self.growth_rate is None and known:
-            lines.append(f"  bounds: λ is {' and '.join(known)}")
-        for order, exponent in self.moment_exponents.items():
-            lines.append(f"Moment exponent for p = {order}: {self._both('', exponent)}")
-        lines += ["", "Endemic equilibria", *self._note("endemic")]
-        for state, stability in zip(self.endemic, self.endemic_stability, strict=True):
-            where = ", ".join(f"{name} = {value:.6g}" for name, value in state.items())
-            noisy: dict[bool | None, str] = {
-                True: "stable",
-                False: "not a stable equilibrium",
-                None: "undecided",
-            }
-            plain = "stable" if stability["stable"] else "unstable"
-            under_noise = noisy[stability["stable_under_noise"]]
-            lines.append(f"  {where}: {plain} without noise, {under_noise} with it")
-        lines += ["", f"Can go negative: {', '.join(self.may_go_negative) or 'none'}"]
-        lines += ["", "Claims"] if self.claims else []
-        for name, claim in self.claims.items():
-            verdict = {True: "holds", False: "does not hold", None: "may hold"}[claim["holds"]]
-            verdict += ", and is CONTRADICTED" if claim["contradicted"] else ""
-            verdict += f", but {claim['undecided']}" if "undecided" in claim else ""
-            if claim["holds"] and claim.get("bound") is not None:
-                verdict += f", with the bound {claim['bound']:.6g}, which only a study can check"
-            lines.append(
-                f"  {name} ({claim['predicts'].replace('_', ' ')} if {claim['when']}): {verdict}"
-            )
-        if "generator" in self.formulas:
-            lines += ["", f"LV = {as_text(self.formulas['generator'])}"]
-        elif "generator" in self.notes:
-            lines += ["", "LV", *self._note("generator")]
-        return "\n".join(lines)
-
-    def to_latex(self) -> str:
-        free = self.disease_free or {}
-        names = {*free, *(x.name for f in self.formulas.values() for x in f.free_symbols)}
-        r0_is_taken = any(latex_name(name, {*names, "R_0"}) == "R_{0}" for name in names)
-        r0, names = r"\mathcal{R}_0" if r0_is_taken else "R_0", {*names, "R_0"}
-        rows = [(f"{n}_free", latex_name(f"_{n}_free", names), x) for n, x in free.items()]
-        numbers = [*rows, ("r0", r0, self.r0), ("growth_rate", _RATE, self.growth_rate)]
-        lines = []
-        for key, left, value in [*numbers, ("generator", r"\mathcal{L}V", None)]:
-            formula = self.formulas.get(key)
-            sides = [] if formula is None or formula.is_number else [as_latex(formula, names)]
-            sides += [] if value is None else [sp.latex(sp.Float(value, 6))]
-            if key == "generator" and formula is not None:
-                sides = [as_latex(formula, names)]
-            lines += [f"  {left} &= {' = '.join(sides)}"] if sides else []
-        body = " \\\\\n".join(lines) or f"  % {escape_latex(self.growth_rate_method)}"
-        title = escape_latex(self.model)
-        title += f"\n% R0: {escape_latex(self.notes['r0'])}" if "r0" in self.notes else ""
-        return f"% {title}\n\\begin{{align*}}\n{body}\n\\end{{align*}}"
-
-    def _note(self, key: str) -> list[str]:
-        return [f"  {self.notes[key]}"] if key in self.notes else []
-
-    def _both(self, key: str, value: float | None) -> str:
-        if value is None:
-            return "no derived value"
-        formula = self.formulas.get(key)
-        return (
-            f"{value:.6g}"
-            if formula is None or formula.is_number
-            else f"{as_text(formula)} = {value:.6g}"
-        )
-
-
-def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
+def analyze_model(
+    model: Model, lyapunov: str | None = None, all_derivatives: bool = False
+) -> Analysis:
     values = model.values()
     written, refused = {}, refusal(model)
     if lyapunov is not None and not refused:
@@ -162,9 +48,8 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
             written["r0"] = formulas.r0_formula(model.without_noise, values, state, r0)
         if rate is not None and derived["growth_rate_method"][0].startswith(("formula", "eigen")):
             written["growth_rate"] = formulas.growth_formula(model, values, state, rate)
-    endemic = (
-        np.empty((len(model.state), 0)) if refused else every_endemic(model.without_noise, values)
-    )
+    plain = model.without_noise.without_delay
+    endemic = np.empty((len(model.state), 0)) if refused else every_endemic(plain, values)
     notes = {"disease_free": free_note, "endemic": "" if endemic.size else _why_no_endemic(model)}
     next_generation = _number(derived.get("r0_next_generation", derived["r0"]))
     if model.r0 is not None:
@@ -175,6 +60,11 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
         )
     if refused and lyapunov is not None:
         notes["generator"] = refused
+    gaussian, notes["quasi_endemic"] = None, ""  # without an equilibrium, its note says why
+    if endemic.size or not refused:
+        gaussian, notes["quasi_endemic"] = _quasi_endemic(model, values, endemic, derived)
+    error = _number(derived["growth_rate_theory_error"])
+    local, notes["derivatives"] = _derivatives(model, r0, rate, error or 0.0, all_derivatives)
     claims: dict[str, dict[str, Any]] = {}
     for name, verdict in judge(model, values, derived).items():
         claim, holds = model.claims[name], bool(verdict.holds[0])
@@ -197,7 +87,7 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
         r0=r0,
         r0_next_generation=next_generation,
         growth_rate=rate,
-        growth_rate_error=_number(derived["growth_rate_theory_error"]),
+        growth_rate_error=error,
         growth_rate_lower=_number(derived["growth_rate_lower"]),
         growth_rate_upper=_number(derived["growth_rate_upper"]),
         growth_rate_method=derived["growth_rate_method"][0],
@@ -213,7 +103,52 @@ def analyze_model(model: Model, lyapunov: str | None = None) -> Analysis:
         notes={key: note for key, note in notes.items() if note},
         equations=system_as_text(model),
         terms=flows_as_text(model),
+        quasi_endemic=gaussian,
+        **local,
     )
+
+
+def _derivatives(
+    model: Model, r0: float | None, rate: float | None, error: float, every_one: bool
+) -> tuple[dict[str, Any], str]:
+    """The fields of the local sensitivity, and a note on those that are missing."""
+    seconds = math.inf if every_one else derivatives.SECONDS
+    of_r0 = of_rate = derivatives.Derivatives()
+    if r0:
+        of_r0 = derivatives.r0_elasticities(model, r0, seconds)
+    if rate is not None:
+        of_rate = derivatives.growth_rate_derivatives(model, rate, error, seconds)
+    notes = []
+    for label, found in (("R0", of_r0), ("λ", of_rate)):
+        if lost := [n for n, x in found.value.items() if x is None and n not in found.skipped]:
+            notes.append(f"{label} has a kink, or is not derived nearby, along {', '.join(lost)}")
+        if found.skipped:
+            left = f"{len(found.skipped)} derivatives of {label} were left out to save time"
+            notes.append(f"{left}, which --all-derivatives gives")
+    fields = {
+        "r0_elasticities": of_r0.value,
+        "growth_rate_derivatives": of_rate.value,
+        "growth_rate_derivative_errors": of_rate.error,
+    }
+    return fields, "; ".join(notes)
+
+
+def _quasi_endemic(
+    model: Model, values: Values, endemic: Array, derived: Columns
+) -> tuple[dict[str, Any] | None, str]:
+    """As plain data, with what to mind; or None, and why."""
+    try:
+        found = quasi_endemic(model, values, endemic)
+    except NoQuasiEndemicError as error:
+        return None, f"none: {error}"
+    rows = [dict(zip(found.names, row, strict=True)) for row in found.covariance.tolist()]
+    data = {
+        "state": dict(zip(found.names, found.state.tolist(), strict=True)),
+        "covariance": dict(zip(found.names, rows, strict=True)),
+        "logarithms": found.logarithms,
+    }
+    dying = ["λ < 0, so paths that stray far enough from it die out"]
+    return data, "; ".join(found.caveats + dying * bool(derived["growth_rate_upper"][0] < 0))
 
 
 def _disease_free(model: Model, values: Values) -> tuple[Array, str]:
@@ -277,8 +212,10 @@ def _why_undecided(model: Model, claim: Claim, verdict: Verdict, derived: Column
 def _stability(model: Model, state: Array) -> dict[str, bool | None]:
     values = model.values()
     noisy = stability_under_noise(model, values, state)[0]
+    plain = model.without_noise
     return {
-        "stable": bool(leading_eigenvalue(model.without_noise, values, state)[0] < 0),
+        # A delay keeps the equilibria, and may take their stability.
+        "stable": None if plain.delays else bool(leading_eigenvalue(plain, values, state)[0] < 0),
         "stable_under_noise": None if math.isnan(noisy) else bool(noisy),
     }
 

@@ -5,11 +5,25 @@ several infected compartments, many mixes of them. That is a search and no proof
 """
 
 import numpy as np
+import sympy as sp
 
-from epiphase.model.core import Array, Mask, Model, Values, count_cells, distinct, evaluate, take
+from epiphase.model.core import (
+    Array,
+    Mask,
+    Model,
+    Values,
+    count_cells,
+    distinct,
+    evaluate,
+    symbol,
+    take,
+)
+from epiphase.model.jumps import Jump
+from epiphase.model.marks import mean_over
 from epiphase.model.relaxation import at_state
 from epiphase.model.structure import depends_on_time
 from epiphase.model.switching import thresholds
+from epiphase.theory.algebra import derivative
 from epiphase.theory.hosts import inputs_of
 from epiphase.theory.regime import disease_free
 from epiphase.theory.roots import Conserved, find_conserved, jacobian, newton, rightmost
@@ -96,7 +110,11 @@ def stability_under_noise(model: Model, values: Values, state: Array) -> Array:
     Stable: the linearised equation is so in mean square. Not: the noise does not vanish there, or
     the linearised equation expands volume (its Lyapunov exponents sum to tr A - sum of tr B^2 / 2),
     or it has no noise and repels. NaN between the two, and where the state is NaN.
+
+    With an environment, regimes, jumps or delays, only whether it stays an equilibrium is judged.
     """
+    if model.other_terms:
+        return np.where(_is_displaced(model.without_delay, values, state), 0.0, np.nan)
     slope, conserved = _linearised(model, values, state)
     here, count = at_state(model, values, state), len(state)
     rounding, volume = _ROUNDING * np.abs(slope).max(axis=(1, 2)), np.einsum("cii->c", slope)
@@ -116,6 +134,36 @@ def stability_under_noise(model: Model, values: Values, state: Array) -> Array:
     stable = keeps_totals & ~unstable
     stable[stable] = _stable_in_mean_square(slope[stable], gradients[stable], rounding[stable])
     return np.where(unstable, 0.0, np.where(stable, 1.0, np.nan))
+
+
+def _is_displaced(model: Model, values: Values, state: Array) -> Mask:
+    """[cell]: whether some noise, regime, jump or swing of the environment moves the state."""
+    here = at_state(model, values, state)
+    swings = {}
+    for variable in model.environment:
+        here[variable.coordinate] = evaluate([variable.rest], values)[0]
+        swings[symbol(variable.coordinate)] = sp.Add(*(g**2 for _, g in variable.noises))
+    moves = [*zip(*model.diffusion, strict=True)]
+    moves += [tuple(derivative(f, x) * size for f in model.drift) for x, size in swings.items()]
+    for process in model.jump_processes:
+        jumps = [term for term in model.terms_of_kind(Jump) if term.process == process]
+        sizes = (sp.Add(*(x.sign(name) * x.size for x in jumps)) for name in model.compartments)
+        moves.append(tuple(process.rate * mean_over(process.marks, size**2) for size in sizes))
+    if regimes := model.regimes:
+        moves = [
+            tuple(share * regimes.in_regime(x, regime) for x in move)
+            for regime, share in enumerate(regimes.shares)
+            for move in [*moves, model.drift]
+        ]
+    # A formula that vanishes at the state does so only to rounding, beside its size nearby.
+    nearby = here | dict(zip(model.compartments, state * _scatter(len(state)), strict=True))
+    formulas = [x for move in moves for x in move]
+    at, near = (np.abs(evaluate(formulas, place)) for place in (here, nearby))
+    return (at > 1e-4 * near).any(axis=0)
+
+
+def _scatter(count: int) -> Array:
+    return np.random.default_rng(0).uniform(1.1, 2, (count, 1))
 
 
 def _stable_in_mean_square(slope: Array, gradients: Array, rounding: Array) -> Mask:
@@ -143,8 +191,9 @@ def has_stable_endemic(model: Model, values: Values, main: Array, r0: Array) -> 
     truth = _in_batches(model, values, main)
     doubted = np.flatnonzero((truth == 0) | (np.isnan(main).any(axis=0) & (r0 <= 1)))
     if len(doubted) and can_be_sought(model):
-        some, place = distinct(take(values, doubted), inputs_of(model, model.drift))
-        roots = endemic_states(model, some)[:, place]
+        plain = model.without_noise.without_delay if model.other_terms else model
+        some, place = distinct(take(values, doubted), inputs_of(plain, plain.drift))
+        roots = endemic_states(plain, some)[:, place]
         same = np.isclose(roots, main[:, doubted, None], rtol=1e-6, atol=0).all(axis=0)
         cell, start = np.nonzero(np.isfinite(roots).all(axis=0) & ~same)
         others = _in_batches(model, take(values, doubted[cell]), roots[:, cell, start])
