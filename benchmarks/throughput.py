@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks import peers
+from benchmarks import kinds, peers
 from benchmarks.common import EXAMPLES, table, timed
 from epiphase import load_model
 from epiphase.engine.ensemble import Ensemble
@@ -46,7 +46,7 @@ def agree(a: Array, b: Array) -> bool:
     return True
 
 
-def main() -> None:
+def compare_tools() -> None:
     models = [
         load_model(name)
         for name in ("sir_two_diffusion", "sir_variable_diffusion", EXAMPLES / "seir.yaml")
@@ -69,6 +69,11 @@ def main() -> None:
         ["Tool", *(model.name for model in models)],
         ([name, *row] for name, row in zip(TOOLS, cells, strict=True)),
     )
+
+
+def main() -> None:
+    compare_tools()
+    kinds.main()
 
 
 if __name__ == "__main__":
