@@ -47,7 +47,9 @@ def models() -> dict[str, Model]:
     jumps = {"J": {"rate": 1, "marks": {"z": {"uniform": [-0.3, 0.4]}}, "compensated": True}}
     return {
         "none": sir(),
-        "log-OU rate": sir(environment="d ln(beta) = (ln(0.25) - ln(beta)) dt + 0.3 dV", start=0.25),
+        "log-OU rate": sir(
+            environment="d ln(beta) = (ln(0.25) - ln(beta)) dt + 0.3 dV", start=0.25
+        ),
         "CIR rate": sir(environment="dbeta = (0.25 - beta) dt + 0.2*sqrt(beta) dV", start=0.25),
         "2 regimes": sir(regimes=chain(2)),
         "12 regimes": sir(regimes=chain(12)),
@@ -68,7 +70,10 @@ def nanoseconds(model: Model, cells: int, paths: int, dt: float) -> float:
 def main() -> None:
     kinds = models()
     rounds = [
-        [[nanoseconds(model, *setting) for setting in SETTINGS.values()] for model in kinds.values()]
+        [
+            [nanoseconds(model, *setting) for setting in SETTINGS.values()]
+            for model in kinds.values()
+        ]
         for _ in range(5)
     ]
     times = np.min(rounds, axis=0)

@@ -11,7 +11,7 @@ so x never passes z. With b = g/(x - z) that is exp(b dW - b² h/2), or, where g
 as in the Cox-Ingersoll-Ross process, `positive_factor`. Any other noise takes Milstein's step.
 
 Where variables drive each other, the step is taken twice, the second time with the others at their
-midpoints. All cases have weak order at least 1.
+midpoints. All cases have weak order at least 1, and strong order at least 1/2.
 """
 
 from dataclasses import dataclass, field

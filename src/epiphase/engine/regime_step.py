@@ -3,7 +3,7 @@
 The drift is averaged over the time that each path really spends in each regime during the drift
 step: Σ w_k f_k(x), with the shares w_k. That is exact for one small infected compartment, leaves an
 error of order h² in a step with a switch, and tends to the averaged equation where switching is
-fast. The noise takes the regime in the middle of its own step, which keeps weak order 1.
+fast. The noise takes the regime in the middle of its own step, which keeps the scheme's orders.
 
 The sum over regimes is not formed. The drift is written as linear in a few factors that depend on
 the regime alone, such as beta or beta * (1 - p), and only these are averaged. So a step costs the
