@@ -33,7 +33,7 @@ def environment(stepping, time, paths=PATHS, **changes):
 def test_a_linear_one_has_its_exact_law_at_any_step():
     found = environment(Stepping(2.0, 0, np.inf), 2, k=3)
     law = stats.norm(np.exp(-6), 0.8 * np.sqrt(-np.expm1(-12) / 6))
-    assert_mean(found["x"] ** 2, law.moment(2), bias=0.01 * law.var())
+    assert_mean(found["x"] ** 2, law.moment(2))
     assert_mean(found["u"], -3 / 2 * np.expm1(-4))
     assert_mean((found["u"] - found["u"].mean()) ** 2, -3 / 4 * np.expm1(-8))
 
@@ -56,7 +56,7 @@ def test_cox_ingersoll_ross_stays_positive_with_or_without_fellers_condition(s):
 
 def test_other_diffusions_reach_their_stationary_laws():
     found = environment(Stepping(1 / 32), 8, 8000)
-    assert 0 < found["p"].min() and found["p"].max() < 1
+    assert found["p"].min() > 0 and found["p"].max() < 1
     assert_mean(found["p"] ** 2, stats.beta(0.6 / 0.49, 1.4 / 0.49).moment(2))
     second, zeroth = (
         integrate.quad(lambda z, n=n: z**n * np.exp(-z * z) / (1 + z * z), -9, 9)[0] for n in (2, 0)

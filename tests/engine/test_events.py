@@ -113,7 +113,7 @@ def test_jumps_have_order_one_and_the_right_limit():
 
 
 def test_a_fast_compensator_needs_no_short_step():
-    """The noise axis makes it 400 times faster. Without infection E S = 5 - e^(-t/5) all the same."""
+    """The noise axis makes it 400 times faster. Without infection E S is still 5 - e^(-t/5)."""
     model = noise_case("jumps", {"I": 0}, s1=0, c1=0.05)
     assert_mean(run(model, Stepping(0.5), 1, 4000, _noise=20).state()[0, 0], 5 - np.exp(-0.2))
 
