@@ -14,6 +14,7 @@ _HOMES = {
     **dict.fromkeys(["list_models", "analyze_model", "control_equations"], "api.theory"),
     **dict.fromkeys(["simulate_model", "solve_control", "kernel_source"], "api.numerics"),
     **dict.fromkeys(["init_study", "check_study", "run_study", "snakefile"], "api.workflow"),
+    "plot": "api.figures",
 }
 __all__ = list(_HOMES)
 

@@ -3,7 +3,7 @@ import pytest
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.image import imread
-from matplotlib.patches import StepPatch
+from matplotlib.patches import PathPatch, StepPatch
 from support import EXAMPLES, SIS, STUDY, write_study
 
 from epiphase.report.style import Style
@@ -22,9 +22,9 @@ def has_data(ax):
     meshes = [item.get_array() for item in ax.collections if isinstance(item, QuadMesh)]
     steps = [item.get_data().values for item in ax.patches if isinstance(item, StepPatch)]
     points = [np.isfinite(xy).all(axis=1) for xy in lines]
-    return any(x.any() for x in points) or any(
-        np.ma.masked_invalid(x).count() for x in meshes + steps
-    )
+    regions = [item for item in ax.patches if type(item) is PathPatch]
+    filled = any(np.ma.masked_invalid(x).count() for x in meshes + steps)
+    return any(x.any() for x in points) or filled or bool(regions)
 
 
 @pytest.fixture

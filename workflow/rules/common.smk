@@ -128,7 +128,7 @@ def plot_rule_name(figures):
     if "sensitivity" in figures:
         return "plot_sample"
     if "trajectories" not in figures:
-        extras = "_and_".join(name for name in ("claims", "costs") if name in figures)
+        extras = "_and_".join(name for name in figures if name != "phase")
         return f"plot_grid_with_{extras}" if extras else "plot_grid"
     words = ["plot_scenario"]
     if "control" in figures:
@@ -141,6 +141,11 @@ def plot_rule_name(figures):
 def one_of(folders):
     """A constraint on {study} that looks ahead to {model}."""
     return "(?=" + "|".join(map(re.escape, folders)) + ")[^/]+"
+
+
+def caption_name(figure, figures):
+    """Of the file in report/. A panel by itself, such as phase_outcome, has that of `phase`."""
+    return "fate" if figure == "phase" and "trajectories" in figures else figure.partition("_")[0]
 
 
 def figure_files(stem, caption, labels):
@@ -157,6 +162,8 @@ def figure_files(stem, caption, labels):
 def all_outputs():
     """Every output of every job, so that a job runs again if any one of its files is missing."""
     files = [*rules.summarise.output, *rules.page.output, *experiment_files("pointing.json")]
+    files += experiment_files("figures.json")
+    files += [f"results/{study}/comparison.json" for study in PLAN.comparisons]
     stems = [f"results/{study}/comparison" for study in PLAN.comparisons]
     for study, experiments in PLAN.studies.items():
         for model, experiment in experiments.items():

@@ -15,10 +15,11 @@ for figures, folders in figure_sets().items():
                 for figure in figures
                 for file in figure_files(
                     f"results/{{study}}/{{model}}/{figure}",
-                    ("fate" if figure == "phase" and "trajectories" in figures else figure),
+                    caption_name(figure, figures),
                     {"model": "{model}", "figure": figure},
                 )
             ],
+            "results/{study}/{model}/figures.json",
             "results/{study}/{model}/pointing.json",
         log:
             "results/{study}/{model}/logs/plot.log",
@@ -51,6 +52,7 @@ rule compare:
             "comparison",
             {"model": "all", "figure": "comparison"},
         ),
+        "results/{study}/comparison.json",
     log:
         "results/{study}/comparison.log",
     threads: 1

@@ -72,8 +72,8 @@ def summarise(config: dict[str, Any], experiments: list[list[str]], folder: Path
 def remove_old_comparisons(config: dict[str, Any], compared: list[str], results: Path) -> None:
     """A comparison that a study no longer draws, in some format or at all, shows an earlier run."""
     for study in config["studies"]:
-        drawn = config["figures"]["formats"] if study in compared else []
-        for suffix in {"png", "pdf", "svg"} - set(drawn):
+        drawn = [*config["figures"]["formats"], "json"] if study in compared else []
+        for suffix in {"png", "pdf", "svg", "json"} - set(drawn):
             if (figure := results / study / f"comparison.{suffix}").is_file():
                 figure.unlink()
 

@@ -97,7 +97,7 @@ class _ExperimentPlanner:
         refined = [name for jobs in refine for name in jobs]
         sobol = self.sobol_jobs(simulate)
         aggregate = self.aggregate_job(list(simulate), refined, list(control), list(sobol))
-        figures = _figures(self.experiment)
+        figures = _figures(self.experiment, style.get("alone", []))
         plot = self.plot_job(aggregate, figures, style)
         return ExperimentJobs(
             simulate | sobol, refine, control, aggregate, plot, figures, self.experiment.count
@@ -263,7 +263,7 @@ def _style(file: StudyFile, study: StudySection) -> dict[str, Any]:
     return style | {"labels": shared.labels | own.labels}
 
 
-def _figures(experiment: Experiment) -> list[str]:
+def _figures(experiment: Experiment, alone: list[str]) -> list[str]:
     if experiment.drawn:
         return ["sensitivity"]
     scenario, control = not experiment.axes, experiment.study.control
@@ -275,5 +275,6 @@ def _figures(experiment: Experiment) -> list[str]:
         "control": scenario and control,
         "policy": scenario and control and control.stochastic,
         "costs": not scenario and control,
+        **{f"phase_{panel}": not scenario for panel in sorted(alone)},
     }
     return [name for name, is_wanted in wanted.items() if is_wanted]

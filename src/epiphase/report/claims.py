@@ -1,96 +1,113 @@
-"""Each claim's region over the measured map, with its contradictions."""
+"""Each claim's region over the outcomes, with the cells that contradict it."""
 
 import json
+import math
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
-from epiphase.report import maps
-from epiphase.report.axes import Layout, cell_borders, legend, panels
-from epiphase.report.phase import crossings, share_curve
-from epiphase.report.style import GREEN, VERMILION, Style
+from epiphase.report import captions, curves, keys, maps, regions
+from epiphase.report.axes import keys_of, legend
+from epiphase.report.facets import Facet, facets_of
+from epiphase.report.style import COLUMN, DASHES, PAGE, Sheet, Style
 
-_CROSS: dict[str, Any] = {
-    "marker": "X",
-    "facecolor": VERMILION,
-    "edgecolor": "black",
-    "linewidth": 0.25,
-}
-_HOLDS = "condition holds"
+_INKS = ("#00467A", "#7A2E00", "#00593F", "#7A2F66", "#333333")  # dark, to show on any region
+_HATCHES = ("///", "\\\\\\", "...", "---", "|||")
 
 
-def claims_figure(dataset: xr.Dataset, style: Style) -> Figure:
-    """With facets, each claim is drawn on the one in which it is most often contradicted."""
-    layout, claims = Layout.of(dataset), json.loads(dataset.attrs["claims"])
-    figure, axes = panels(style, len(claims), (2.8 if len(claims) == 1 else 2.2, 2.35), (0.7, 0.75))
-    mesh = None
-    for ax, (name, predicts) in zip(axes, claims.items(), strict=True):
-        wrong, holds = dataset[f"contradicted_{name}"], dataset[f"holds_{name}"]
-        facet = max(layout.facets, key=lambda f: (int(wrong[f].sum()), int(holds[f].sum())))
-        part = layout.panel(facet)
-        if len(layout.shown) == 2:
-            mesh = maps.probability(ax, layout, part, style, darkest=0.55)
-            _region(ax, layout, part, part[holds.name].values)
-            maps.thresholds(ax, layout, part)
-            maps.mark(ax, layout, part, part[wrong.name].values, "contradicted", **_CROSS)
-        else:
-            _band(ax, layout, part, name, style)
-        counts = f"holds in {int(holds.sum()):,} cells, wrong in {int(wrong.sum()):,}"
-        lines = [
-            style.title(name, 34),
-            f"predicts {predicts.replace('_', ' ')}",
-            counts,
-            layout.caption(facet, style),
-        ]
-        ax.set_title("\n".join(filter(None, lines)), fontsize="small")
-    if mesh:
-        figure.colorbar(mesh, ax=axes, label=maps.PROBABILITY, aspect=25, pad=0.03)
-    figure.suptitle(style.title(dataset.attrs["model_name"]) + maps.r0_warning(dataset))
-    key = Patch(facecolor="none", edgecolor="0.15" if mesh else GREEN, hatch="////", label=_HOLDS)
-    legend(figure, axes, 2 if len(claims) == 1 else 4, [key])
+def claims_figure(dataset: xr.Dataset, style: Style) -> Sheet:
+    """Where several claims hold on a map, a last panel has them together, with their gap."""
+    facets, claims = facets_of(dataset, style), claims_of(dataset)
+    is_joined = facets[0].is_map and sum(bool(dataset[f"holds_{n}"].any()) for n in claims) > 1
+    figure, axes = _arranged(style, len(claims) + is_joined, facets[0])
+    for ax, name in zip(axes, claims, strict=False):
+        figure.grids.append((ax, claim_panel(ax, facets, name), f"holds_{name}"))
+    if is_joined:
+        figure.grids.append((axes[-1], joint_panel(axes[-1], facets), "outcome"))
+    if not facets[0].is_map:
+        for ax in axes:
+            ax.label_outer()
+    figure.suptitle(style.title(dataset.attrs["model_name"]) + keys.r0_warning(dataset))
+    legend(figure, axes, 6)
+    figure.caption = captions.claims(facets, claims, keys_of(axes))
     return figure
 
 
-def _region(ax: Axes, layout: Layout, part: xr.Dataset, holds: np.ndarray) -> None:
-    """Hatched, and outlined along the edges of its cells."""
-    if holds.any():
-        x, y = (cell_borders(part[name]) for name in layout.shown)
-        x, y = (
-            np.repeat(e, 2) + 1e-3 * np.diff(e).min() * np.tile([-1, 1], len(e)) for e in (x, y)
-        )
-        inside = np.pad(holds.repeat(2, axis=0).repeat(2, axis=1), 1).astype(np.float32)
-        hatching = ax.contourf(x, y, inside, [0.5, 2], colors="none", hatches=["////"])
-        hatching.set(edgecolor="0.15", linewidth=0.7)
+def claims_of(dataset: xr.Dataset) -> dict[str, str]:
+    """Name -> what it predicts."""
+    return json.loads(dataset.attrs["claims"])
 
 
-def _band(ax: Axes, layout: Layout, part: xr.Dataset, name: str, style: Style) -> None:
-    layout.scale(ax, style)
-    share_curve(ax, layout, part, "simulated")
-    axis, wrong = part[layout.shown[0]], part[f"contradicted_{name}"].values
-    ends = (
-        cell_borders(axis)
-        if len(axis) > 1
-        else axis.values + [-0.5, 0.5] * np.maximum(abs(axis.values), 1)
+def _arranged(style: Style, count: int, facet: Facet) -> tuple[Sheet, list[Axes]]:
+    if not facet.is_map:
+        figure = style.figure(COLUMN, (1.5 if facet.is_cloud else 0.85) * count + 1.2)
+        return figure, list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
+    across = min(count, 2 if count == 4 else 3)
+    rows = math.ceil(count / across)
+    height = (2.35 if across == 3 else 3.0) * rows + 0.7
+    figure = style.figure(COLUMN if count == 1 else PAGE, height)
+    return figure, [figure.add_subplot(rows, across, index + 1) for index in range(count)]
+
+
+def claim_panel(ax: Axes, facets: list[Facet], name: str) -> Facet:
+    """Draw one claim, on the facet in which it is most often contradicted, and return that."""
+    facet = _most_telling(facets, [name])
+    dataset, style = facet.dataset, facet.style
+    _draw(ax, facet, {name: keys.HOLDS}, {name: {"edgecolor": "0.15", "hatch": "///"}})
+    holds, wrong = (int(dataset[f"{kind}_{name}"].sum()) for kind in ("holds", "contradicted"))
+    counts = (
+        f"holds in {captions.cells(holds)}, contradicted in {f'{wrong:,}' if wrong else 'none'}"
     )
-    holds = part[f"holds_{name}"].values.repeat(2)
-    ax.fill_between(
-        ends.repeat(2)[1:-1],
-        -0.05,
-        1.05,
-        where=holds,
-        facecolor="none",
-        edgecolor=GREEN,
-        hatch="////",
-        linewidth=0.7,
-    )
-    crossings(
-        ax, layout, part, part["growth_rate_theory"].values, color=VERMILION, label=maps.LAMBDA_ZERO
-    )
-    if wrong.any():
-        ax.scatter(
-            axis[wrong], part["p_extinct"][wrong], 20, label="contradicted", zorder=3, **_CROSS
-        )
+    title = f"{style.title(name, 34)}: {captions.prediction(claims_of(dataset)[name])}"
+    lines = [title.replace(": ", ":\n") if len(title) > 42 else title]
+    lines += [counts if holds else "holds nowhere in this range", facet.heading]
+    ax.set_title("\n".join(filter(None, lines)), loc="left", fontsize="small")
+    return facet
+
+
+def joint_panel(ax: Axes, facets: list[Facet]) -> Facet:
+    """Draw all claims on one facet, and return it."""
+    dataset = facets[0].dataset
+    names = [name for name in claims_of(dataset) if dataset[f"holds_{name}"].any()]
+    facet = _most_telling(facets, names)
+    looks = {
+        name: {"edgecolor": _INKS[i % 5], "hatch": _HATCHES[i % 5], "linestyle": DASHES[i // 5 % 4]}
+        for i, name in enumerate(names)
+    }
+    _draw(ax, facet, {name: facet.style.title(name, 30) for name in names}, looks)
+    ax.set_title(f"All conditions\n{facet.heading}".strip(), loc="left", fontsize="small")
+    return facet
+
+
+def _most_telling(facets: list[Facet], names: list[str]) -> Facet:
+    def counts(facet: Facet) -> list[int]:
+        return [
+            sum(facet[f"{kind}_{n}"].sum() for n in names) for kind in ("contradicted", "holds")
+        ]
+
+    return max(facets, key=counts)
+
+
+def _draw(ax: Axes, facet: Facet, labels: dict[str, str], looks: dict[str, dict[str, Any]]) -> None:
+    wrong = sum((facet[f"contradicted_{n}"] for n in labels), np.zeros(facet["r0"].shape)) > 0
+    if facet.is_map:
+        maps.outcome_regions(ax, facet, pale=True)
+        maps.mark(ax, facet, wrong, keys.CONTRADICTED)
+        maps.bounds_band(ax, facet)
+        maps.threshold_curves(ax, facet)
+    else:
+        curves.outcome_strip(ax, facet, named=False)
+        curves.mark(ax, facet, wrong, keys.CONTRADICTED)
+        curves.threshold_lines(ax, facet)
+    for name, label in labels.items():
+        holds, look = facet[f"holds_{name}"] == 1, {"facecolor": "none", "lw": 0.9} | looks[name]
+        margin = regions.signed(holds, facet[f"margin_{name}"])
+        if facet.is_map:
+            regions.paint(ax, regions.area(*regions.subdivided(facet.axes, margin)), label, **look)
+        elif facet.is_cloud:
+            curves.ring(ax, facet, holds, label, look["edgecolor"])
+        else:
+            borders = facet.borders[0] if facet.is_table else curves.moved_borders(facet, margin)
+            curves.spans(ax, borders, holds, label, **look)

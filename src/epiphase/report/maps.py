@@ -1,167 +1,231 @@
-"""The layers of a phase diagram over two axes."""
+"""The panels of a phase diagram over two axes."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
-from matplotlib import colormaps, patheffects
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import (
+    LinearSegmentedColormap,
+    ListedColormap,
+    LogNorm,
+    Normalize,
+    TwoSlopeNorm,
+    to_rgb,
+)
+from matplotlib.path import Path
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from epiphase.report.axes import Layout, cell_borders
-from epiphase.report.style import ORANGE, VERMILION, Style
+from epiphase.report import keys, regions
+from epiphase.report.axes import note
+from epiphase.report.facets import Facet
+from epiphase.report.keys import LOOKS
+from epiphase.report.outcomes import KINDS, UNDECIDED, Outcomes, kinds_of, outcomes_of
 
-HALO: list[Any] = [patheffects.withStroke(linewidth=2.2, foreground="white")]
-PROBABILITY = "simulated extinction probability"
-LAMBDA_ZERO, R0_ONE, BOUNDARY = r"derived $\lambda = 0$", "$R_0 = 1$", "measured boundary"
-DERIVED_R0_ONE = "next-generation $R_0 = 1$"
-_BURNT_OUT, _BY_RATE = "invades, then ends", r"outcome rests on $\lambda$"
-_MARKS: dict[str, dict[str, Any]] = {
-    "metastable": {"marker": "^", "facecolor": ORANGE, "edgecolor": "black", "linewidth": 0.25},
-    "undecided": {"marker": "s", "facecolor": "0.7", "edgecolor": "black", "linewidth": 0.25},
-    "failed": {"marker": "x", "color": "black", "linewidth": 0.8},
-    "rates disagree": {
-        "marker": "D",
-        "facecolor": "magenta",
-        "edgecolor": "black",
-        "linewidth": 0.4,
-    },
-    _BURNT_OUT: {"marker": "v", "facecolor": "white", "edgecolor": "black", "linewidth": 0.25},
-    _BY_RATE: {"marker": ".", "facecolor": "0.3", "edgecolor": "white", "linewidth": 0.25},
-    "step too long": {"marker": "_", "color": VERMILION, "linewidth": 0.6},
-}
+_MOST_STRIPS = 400  # of colour along an axis: a panel has about 600 pixels
+_POINTS_ACROSS = 26  # of the measured boundary, so that they do not hide the derived curve
+_RATES = LinearSegmentedColormap.from_list("rates", ["#2F7FB8", "#FFFFFF", "#D55E00"])
+_LEVELS = ListedColormap(colormaps["YlOrBr"](np.linspace(0.12, 0.9, 256)))
+_SHARES = ListedColormap(colormaps["Blues"](np.linspace(0.0, 0.7, 256)))
 
 
-def special_cells(part: xr.Dataset) -> list[tuple[np.ndarray, str, dict[str, Any]]]:
-    """A mask, a label and a marker for each kind of cell that stands out."""
-    outcome = part["outcome"].values
-    masks = {name: outcome == name for name in ("metastable", "undecided", "failed")}
-    differ = part["rates_disagree"].values.astype(bool) & ~masks["failed"]
-    burnt_out = np.isin(part["outcome_reason"].values, ["burns_out", "host_dies"])
-    decided = ~masks["undecided"] & ~masks["failed"]
-    unconfirmed = decided & ~part["outcome_confirmed"].values.astype(bool)
-    rough = ~part["step_ok"].values.astype(bool) & ~masks["failed"]
-    masks |= {"rates disagree": differ, "step too long": rough}
-    masks |= {_BURNT_OUT: burnt_out & (part["growth_rate"].values > 0), _BY_RATE: unconfirmed}
-    failures = part["failure"].values[masks["failed"]] if masks["failed"].any() else ()
-    reasons = "\n".join(sorted({text.partition(" near t")[0] for text in failures}))
-    labels = {"failed": f"failed:\n{reasons}"}
-    return [(mask, labels.get(kind, kind), _MARKS[kind]) for kind, mask in masks.items()]
+def outcome_map(ax: Axes, facet: Facet) -> None:
+    outcome_regions(ax, facet)
+    for label, cells in keys.warnings(facet).items():
+        mark(ax, facet, cells, label)
+    bounds_band(ax, facet)
+    threshold_curves(ax, facet)
+    measured_boundary(ax, facet)
 
 
-def shade(
-    ax: Axes, layout: Layout, part: xr.Dataset, values: np.ndarray, style: Style, **options: Any
-) -> QuadMesh:
-    layout.scale(ax, style)
-    x, y = (cell_borders(part[name]) for name in layout.shown)
-    ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
-    # Without a hairline of their own colour, PDF viewers show seams between cells.
-    crisp = {"rasterized": True} if values.size > 5000 else {"edgecolors": "face", "linewidth": 0.1}
-    return ax.pcolormesh(x, y, values, **options, **crisp)
+def evidence_map(ax: Axes, facet: Facet) -> None:
+    by_rate = (kinds_of(facet) < UNDECIDED) & (facet["outcome_confirmed"] == 0)
+    outcome_regions(ax, facet, busy=by_rate)
+    mark(ax, facet, by_rate, keys.BY_RATE)
+    threshold_curves(ax, facet)
 
 
-def probability(
-    ax: Axes, layout: Layout, part: xr.Dataset, style: Style, darkest: float = 0.85
-) -> QuadMesh:
-    colours = ListedColormap(colormaps["Blues"](np.linspace(0.03, darkest, 256)))
-    shares = part["p_extinct"].values
-    return shade(
-        ax, layout, part, shares, style, cmap=colours.with_extremes(bad="0.85"), vmin=0, vmax=1
+def outcome_regions(
+    ax: Axes, facet: Facet, pale: bool = False, busy: np.ndarray | None = None
+) -> None:
+    """Each region has its name in it, away from any `busy` cells; or else in the key."""
+    facet.frame(ax)
+    found = outcomes_of(facet)
+    for index, shape in _shapes(found).items():
+        kind, look = KINDS[index], KINDS[index].look
+        if pale and index < UNDECIDED:
+            look["facecolor"] = tuple(0.4 + 0.6 * np.array(to_rgb(kind.colour)))
+        is_named = not pale and _name_region(ax, facet, found, index, busy)
+        regions.paint(ax, shape, None if is_named else kind.label, **look)
+
+
+def _shapes(found: Outcomes) -> dict[int, Path]:
+    """The region of each kind that occurs, to be painted in this order.
+
+    Each decided region lies under all the later ones, so that they leave no gaps. Where λ changes
+    sign between two cells, their edge is at its zero. An undecided or failed cell is drawn whole.
+    """
+    present = np.flatnonzero(np.bincount(found.kind.ravel())).tolist()
+    decided = found.kind < UNDECIDED
+    distance = np.where(decided, found.rate, 0.0)
+    shapes = {}
+    for index in present:
+        if index >= UNDECIDED:
+            shapes[index] = regions.cells(found.borders, found.kind == index)
+        else:
+            inside = decided & (found.kind >= index)
+            shapes[index] = regions.area(*found.axes, regions.signed(inside, distance))
+    return shapes
+
+
+def _name_region(
+    ax: Axes, facet: Facet, found: Outcomes, index: int, busy: np.ndarray | None
+) -> bool:
+    """On one side of the line R0 = 1, so that the line does not cross it out."""
+    kind, free = KINDS[index], np.ones(facet["r0"].shape, bool) if busy is None else ~busy
+    nearest = [
+        np.searchsorted(borders[1:-1], axis)
+        for borders, axis in zip(facet.borders, found.axes, strict=True)
+    ]
+    above = facet["r0"] > 1
+    sides = [
+        (free & side)[np.ix_(*nearest[::-1])] & (found.kind == index) for side in (above, ~above)
+    ]
+    look: dict[str, Any] = {"color": kind.ink, "zorder": 4}
+    if kind.hatch:
+        look["bbox"] = {"facecolor": kind.colour, "linewidth": 0, "pad": 1.5}
+    return any(
+        regions.write_inside(ax, found.axes, side, kind.label.replace(", ", ",\n"), **look)
+        for side in sorted(sides, key=np.count_nonzero, reverse=True)
     )
 
 
-def curve(
-    ax: Axes, layout: Layout, part: xr.Dataset, values: np.ndarray, label: str | None, **line: Any
-) -> None:
+def mark(ax: Axes, facet: Facet, cells: np.ndarray, label: str, **look: Any) -> None:
+    regions.paint(ax, regions.cells(facet.borders, cells), label, **(look or LOOKS[label]))
+
+
+def curve(ax: Axes, facet: Facet, values: np.ndarray, label: str | None, **look: Any) -> None:
     """Where `values` is zero, if anywhere."""
     if (values < 0).any() and (values >= 0).any():
-        x, y = (part[name].values for name in layout.shown)
-        drawn = ax.contour(
-            x,
-            y,
-            np.where(values == 0, 1e-300, values),
-            [0],
-            colors=line["color"],
-            linestyles=line["linestyle"],
-            linewidths=1.1,
+        regions.stroke(
+            ax, regions.zero_line(*regions.subdivided(facet.axes, values)), label, **look
         )
-        drawn.set_path_effects(HALO * bool(label))
-        ax.plot([], [], label=label, linewidth=1.1, **line)
 
 
-def r0_warning(dataset: xr.Dataset) -> str:
-    """A further line for a title, if the model's own formula for R0 fails its check."""
-    wrong = int(dataset["r0_disagrees"].sum()) if "r0_disagrees" in dataset else 0
-    return f"\nthe given $R_0$ has the wrong threshold in {wrong:,} cell{'s' * (wrong > 1)}" * (
-        wrong > 0
+def threshold_curves(ax: Axes, facet: Facet) -> None:
+    for label, values in keys.thresholds(facet).items():
+        curve(ax, facet, values, label, **LOOKS[label])
+
+
+def bounds_band(ax: Axes, facet: Facet) -> None:
+    """Where the bounds on λ have opposite signs. A missing bound settles nothing."""
+    if not (known := keys.bounds(facet)):
+        return
+    lower, upper = known
+    neither = np.isnan(lower) & np.isnan(upper)
+    may_fall, may_grow = (
+        regions.area(*regions.subdivided(facet.axes, np.where(neither, np.nan, field)))
+        for field in (regions.signed(~(lower >= 0), lower), regions.signed(~(upper <= 0), upper))
     )
+    # One shape is cut to the other, since the band may be narrower than a cell.
+    if len(may_fall) and (band := regions.paint(ax, may_grow, keys.BAND, **LOOKS[keys.BAND])):
+        band.set_clip_path(may_fall, ax.transData)
+    for bound in known:
+        curve(ax, facet, bound, None, color="0.15", linewidth=0.7, linestyle=(0, (1, 1)))
 
 
-def thresholds(ax: Axes, layout: Layout, part: xr.Dataset) -> None:
-    curve(ax, layout, part, part["r0"].values - 1, R0_ONE, color="black", linestyle="--")
-    if r0_warning(part):
-        derived = part["r0_next_generation"].values - 1
-        curve(ax, layout, part, derived, DERIVED_R0_ONE, color="black", linestyle=":")
-    curve(
-        ax,
-        layout,
-        part,
-        part["growth_rate_theory"].values,
-        LAMBDA_ZERO,
-        color=VERMILION,
-        linestyle="-",
-    )
-
-
-def mark(
-    ax: Axes, layout: Layout, part: xr.Dataset, mask: np.ndarray, label: str, **marker: Any
+def measured_boundary(
+    ax: Axes, facet: Facet, label: str | None = keys.BOUNDARY, **look: Any
 ) -> None:
-    rows, columns = np.nonzero(mask)
-    if len(rows):
-        x, y = (part[name].values for name in layout.shown)
-        size = np.clip(110 / max(mask.shape), 0.5, 6) ** 2
-        plain: dict[str, Any] = {"linewidth": 0} if size < 2 and "facecolor" in marker else {}
-        ax.scatter(
-            x[columns], y[rows], size, rasterized=len(rows) > 5000, zorder=2.5, **marker | plain
-        )
-        ax.scatter([], [], 16, label=label, **marker)
+    """Some evenly spread crossings, each with its interval along the line that it was found on."""
+    if facet.boundary.empty:
+        return
+    points = facet.boundary[facet.shown].to_numpy(float)
+    kept = _spread((ax.transData - ax.transAxes).transform(points))
+    points, crossings = points[kept], facet.boundary.iloc[kept]
+    reach = facet.dataset.attrs["z_score"] * crossings["boundary_se"].to_numpy(float)
+    along = crossings["along"].to_numpy(object)[:, None] == np.array(facet.shown, object)
+    bars = points[:, None] + (reach[:, None] * along)[:, None] * np.array([-1, 1, np.nan])[:, None]
+    look = LOOKS[keys.BOUNDARY] | look
+    ax.plot(*bars.reshape(-1, 2).T, color=look["color"], linewidth=0.5, zorder=3)
+    ax.plot(*points.T, label=label, markersize=2.8, zorder=3, **look)
 
 
-def measured_boundary(ax: Axes, layout: Layout, points: pd.DataFrame, z: float) -> None:
-    if len(points):
-        x, y = (points[name] for name in layout.shown)
-        xerr, yerr = (
-            z * points["boundary_se"] * (points["along"] == name) for name in layout.shown
-        )
-        size = np.clip(18 / np.sqrt(len(points)), 0.6, 2.4)
-        look: dict[str, Any] = {
-            "color": "black",
-            "markerfacecolor": "white",
-        }
-        ax.errorbar(
-            x,
-            y,
-            yerr,
-            xerr,
-            "o",
-            markersize=size,
-            elinewidth=size / 5,
-            mew=size / 5,
-            zorder=3,
-            **look,
-        )
-        ax.plot([], [], "o", markersize=3, label=BOUNDARY, markeredgewidth=0.5, **look)
+def _spread(shares: np.ndarray) -> np.ndarray:
+    """The indices of points that are no closer than a set share of the panel."""
+    _, first = np.unique((4 * _POINTS_ACROSS * shares).round(), axis=0, return_index=True)
+    kept: list[int] = []
+    for index in first:
+        if (np.hypot(*(shares[kept] - shares[index]).T) >= 1 / _POINTS_ACROSS).all():
+            kept.append(index)
+    return np.array(kept)
 
 
-def phase_map(
-    ax: Axes, layout: Layout, facet: dict[str, int], boundary: pd.DataFrame, style: Style
-) -> QuadMesh:
-    part = layout.panel(facet)
-    mesh = probability(ax, layout, part, style)
-    thresholds(ax, layout, part)
-    measured_boundary(ax, layout, layout.points(boundary, facet), part.attrs["z_score"])
-    for mask, label, marker in special_cells(part):
-        mark(ax, layout, part, mask, label, **marker)
-    return mesh
+def shade(ax: Axes, facet: Facet, values: np.ndarray, **options: Any) -> QuadMesh:
+    """Each cell in its colour; of more cells than pixels, some evenly spaced ones."""
+    facet.frame(ax)
+    steps = [-(-len(axis) // _MOST_STRIPS) for axis in facet.axes]
+    x, y = (np.r_[e[:-1:step], e[-1]] for e, step in zip(facet.borders, steps, strict=True))
+    shown = np.ma.masked_invalid(values[:: steps[1], :: steps[0]])
+    return ax.pcolormesh(x, y, shown, rasterized=True, **options)
+
+
+def value_maps(axes: Sequence[Axes], facets: Sequence[Facet], column: str) -> None:
+    """A column in colour on each facet, with one scale for all."""
+    is_level = column == "mean_infected"
+    values = [keys.endemic_level(f)[0] if is_level else f[column] for f in facets]
+    finite = np.concatenate([part[np.isfinite(part)] for part in values])
+    if not len(finite):
+        for ax in axes:
+            note(ax, keys.NO_LEVEL if is_level else keys.NO_VALUE)
+        return
+    colours, bar = _scale(column, finite)
+    for ax, facet, part in zip(axes, facets, values, strict=True):
+        mesh = shade(ax, facet, part, **colours)
+        if is_level:
+            _gaps_in_level(ax, facet)
+        else:
+            mark(ax, facet, ~np.isfinite(part), keys.NO_VALUE)
+        if column == "p_extinct":
+            mark(ax, facet, keys.troughs(facet), keys.TROUGH)
+        if column == "growth_rate":  # grey print loses the sign
+            for side, text in ((part < 0, r"$\lambda < 0$"), (part > 0, r"$\lambda > 0$")):
+                regions.write_inside(ax, facet.axes, side, text)
+        curve(ax, facet, facet["growth_rate_theory"], keys.LAMBDA_ZERO, **LOOKS[keys.LAMBDA_ZERO])
+        if np.isnan(facet["growth_rate_theory"]).any():
+            measured_boundary(ax, facet)
+    axes[0].figure.colorbar(mesh, ax=axes, aspect=24, pad=0.025 / min(len(axes), 4), **bar)
+
+
+def _gaps_in_level(ax: Axes, facet: Facet) -> None:
+    kind, (level, unsettled) = kinds_of(facet), keys.endemic_level(facet)
+    none = np.isnan(level) & (kind < UNDECIDED)
+    is_named = regions.write_inside(ax, facet.axes, none, keys.NO_LEVEL, color="0.3")
+    shape = regions.cells(facet.borders, none)
+    regions.paint(ax, shape, None if is_named else keys.NO_LEVEL, **LOOKS[keys.NO_LEVEL])
+    for index in range(UNDECIDED, len(KINDS)):
+        mark(ax, facet, kind == index, KINDS[index].label, **KINDS[index].look)
+    mark(ax, facet, unsettled, keys.UNSETTLED)
+
+
+def _scale(column: str, values: np.ndarray) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The options of the colours, and those of their bar."""
+    low, high = values.min(), values.max()
+    if column == "p_extinct":
+        return {"cmap": _SHARES, "norm": Normalize(0, 1)}, {}
+    if column == "mean_infected":
+        if 0 <= 1e3 * np.median(values) < high:
+            floor = max(low, 1e-8 * high)
+            bar = {"label": "mean infected", "extend": "min" if low < floor else "neither"}
+            return {"cmap": _LEVELS, "norm": LogNorm(floor, high, clip=True)}, bar
+        norm = Normalize(min(low, 0), high or 1)
+        return {"cmap": _LEVELS, "norm": norm}, {"label": "mean infected"}
+    # Noise can make λ far more negative than it is ever positive, so each sign has its own scale.
+    size = max(-low, high) or 1.0
+    low, high = low if low < -1e-6 * size else -size, high if high > 1e-6 * size else size
+    halves = (MaxNLocator(3).tick_values(*ends) for ends in ((low, 0), (0, high)))
+    ticks = [tick for tick in np.unique(np.concatenate(list(halves))) if low <= tick <= high]
+    digits = FuncFormatter(lambda value, _: f"{value + 0:.3g}".replace("-", "−"))
+    return {"cmap": _RATES, "norm": TwoSlopeNorm(0, low, high)}, {"ticks": ticks, "format": digits}

@@ -1,187 +1,115 @@
-"""Phase diagrams: curves over one axis, a map over two, facets over more."""
+"""The phase diagram: the outcomes as regions, and beside them the numbers behind them."""
 
-from collections.abc import Mapping
-from typing import Any
+import math
+import string
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from epiphase.report import maps
-from epiphase.report.axes import Layout, legend, note, panels
-from epiphase.report.style import BLUE, COLOURS, DASHES, VERMILION, Style
+from epiphase.report import captions, curves, keys, maps
+from epiphase.report.axes import keys_of, legend
+from epiphase.report.facets import Facet, facets_of
+from epiphase.report.style import COLUMN, PAGE, Sheet, Style
+
+_CURVES = {
+    "outcome": curves.outcome_curve,
+    "growth_rate": curves.rate_curve,
+    "mean_infected": curves.level_curve,
+    "p_extinct": curves.share_curve,
+    "outcome_confirmed": curves.evidence_curve,
+}
+_REGIONS = {"outcome": maps.outcome_map, "outcome_confirmed": maps.evidence_map}
+PANELS = tuple(_CURVES)
+_IN_A_ROW = 4  # facets
 
 
-def phase_figure(dataset: xr.Dataset, boundary: pd.DataFrame, style: Style) -> Figure:
-    layout = Layout.of(dataset)
-    if len(layout.shown) == 1:
-        figure = style.figure(3.5, 4.2)
-        axes = list(figure.subplots(2, sharex=True))
-        _curves(axes, layout, boundary, style)
-    else:
-        size = (2.8, 2.65) if len(layout.facets) == 1 else (2.1, 2.0)
-        figure, axes = panels(style, len(layout.facets), size, (0.7, 1.0))
-        for ax, facet in zip(axes, layout.facets, strict=True):
-            mesh = maps.phase_map(ax, layout, facet, boundary, style)
-            ax.set_title(layout.caption(facet, style))
-        figure.colorbar(mesh, ax=axes, label=maps.PROBABILITY, aspect=25, pad=0.03)
-    part = f"\n{len(layout.facets)} of {layout.total} facets" * (len(layout.facets) < layout.total)
-    figure.suptitle(f"{style.title(dataset.attrs['model_name'])}\n{_verdict(dataset)}{part}")
-    legend(figure, axes, 2 if len(layout.facets) == 1 else 4)
+def phase_figure(dataset: xr.Dataset, boundary: pd.DataFrame, style: Style) -> Sheet:
+    facets = facets_of(dataset, style, boundary)
+    columns = list(dict.fromkeys(style.panels or _usual_panels(facets)))
+    arrange = _stacked if not facets[0].is_map else _in_blocks if facets[1:] else _side_by_side
+    figure, blocks = arrange(style, columns, facets)
+    for letter, column, axes in zip(string.ascii_lowercase, columns, blocks, strict=False):
+        draw_panel(axes, facets, column, f"({letter}) " * (len(columns) > 1))
+        figure.grids += [(ax, facet, column) for ax, facet in zip(axes, facets, strict=True)]
+    panels = [ax for axes in blocks for ax in axes]
+    if not facets[0].is_map:
+        for ax in panels:
+            ax.label_outer()
+    is_wide = figure.get_figwidth() > 1.5 * COLUMN
+    heading = [style.title(dataset.attrs["model_name"], 80 if is_wide else 50)]
+    heading += [facets[0].heading] * (len(facets) == 1)
+    figure.suptitle(", ".join(filter(None, heading)) + keys.r0_warning(dataset))
+    legend(figure, panels, 6)
+    figure.caption = captions.phase(facets, columns, keys_of(panels))
     return figure
 
 
-def _verdict(dataset: xr.Dataset) -> str:
-    agree, disagree, undecided, confirmed = (
-        dataset.attrs[f"cells_{n}"] for n in ("agree", "disagree", "undecided", "confirmed")
-    )
-    rates = f"measured and derived $\\lambda$: {agree:,} agree, {disagree:,} disagree"
-    if not dataset["growth_rate_applies"].any():
-        rates = r"$\lambda$ does not apply"
-    elif dataset["growth_rate_theory"].isnull().all():
-        rates = r"no derived $\lambda$: simulation alone"
-    cells = dataset["outcome"].size
-    paths = f"paths alone confirm {confirmed:,} of {cells:,}; {undecided:,} undecided"
-    return f"{rates}\n{paths}{maps.r0_warning(dataset)}"
+def draw_panel(axes: Sequence[Axes], facets: Sequence[Facet], column: str, mark: str = "") -> None:
+    """One column of the results, on an Axes for each facet."""
+    first = facets[0]
+    if first.is_map and column not in _REGIONS:
+        maps.value_maps(axes, facets, column)
+    title = mark + keys.panel_title(column, first)
+    for ax, facet in zip(axes, facets, strict=True):
+        if not facet.is_map:
+            _CURVES[column](ax, facet)
+        elif column in _REGIONS:
+            _REGIONS[column](ax, facet)
+        if len(facets) == 1:
+            ax.set_title(title, loc="left")
+        else:  # it may run on over the next facets
+            lines = [title] * (facet is first) + [facet.heading]
+            ax.set_title("\n".join(lines), loc="left")
 
 
-def share_curve(ax: Axes, layout: Layout, part: xr.Dataset, label: str, index: int = 0) -> None:
-    x, colour = part[layout.shown[0]].values, COLOURS[index % len(COLOURS)]
-    share, low, high = (part[f"p_extinct{end}"].values for end in ("", "_low", "_high"))
-    if layout.is_table or len(x) == 1:
-        ax.errorbar(
-            x, share, [share - low, high - share], fmt="o", color=colour, markersize=3, label=label
-        )
-    else:
-        ax.fill_between(x, low, high, color=colour, alpha=0.25, linewidth=0)
-        ax.plot(
-            x,
-            share,
-            marker="." if len(x) < 30 else "",
-            color=colour,
-            linestyle=DASHES[index % len(DASHES)],
-            label=label,
-        )
-    ax.set(ylabel="extinction probability", ylim=(-0.05, 1.05))
+def _usual_panels(facets: list[Facet]) -> list[str]:
+    """Those that have something to show. Many facets leave room for the outcomes alone."""
+    if len(facets) > _IN_A_ROW:
+        return ["outcome"]
+    values = {
+        "growth_rate": [facet["growth_rate"] for facet in facets],
+        "mean_infected": [keys.endemic_level(facet)[0] for facet in facets],
+        "p_extinct": [facet["p_extinct"] for facet in facets],
+    }
+    return ["outcome", *(name for name, parts in values.items() if np.isfinite(parts).any())]
 
 
-def crossings(ax: Axes, layout: Layout, part: xr.Dataset, values: np.ndarray, **line: Any) -> None:
-    """A vertical line wherever `values` changes sign."""
-    x = part[layout.shown[0]].values
-    turns = ((values[:-1] < 0) != (values[1:] < 0)) & np.isfinite(np.diff(values))
-    for i in np.flatnonzero(turns & (not layout.is_table)):
-        ax.axvline(
-            x[i] - values[i] * (x[i + 1] - x[i]) / (values[i + 1] - values[i]), linewidth=1, **line
-        )
+_Arranged = tuple[Sheet, list[list[Axes]]]
+"""The figure, and for each column of the results an Axes for each facet."""
 
 
-def _curves(axes: list[Axes], layout: Layout, boundary: pd.DataFrame, style: Style) -> None:
-    part, (top, bottom) = layout.panel(layout.facets[0]), axes
-    x, z = part[layout.shown[0]].values, part.attrs["z_score"]
-    rate, derived = part["growth_rate"].values, part["growth_rate_theory"].values
-    layout.scale(bottom, style)
-    share_curve(top, layout, part, "simulated, with 95% interval")
-    for mask, label, marker in maps.special_cells(part):
-        if mask.any():
-            share = np.nan_to_num(part["p_extinct"].values, nan=0.5)
-            top.scatter(x[mask], share[mask], 16, label=label, zorder=3, **marker)
-    for ax in axes:
-        crossings(
-            ax,
-            layout,
-            part,
-            part["r0"].values - 1,
-            color="black",
-            linestyle="--",
-            label=maps.R0_ONE,
-        )
-        if maps.r0_warning(part):
-            gap = part["r0_next_generation"].values - 1
-            crossings(
-                ax, layout, part, gap, color="black", linestyle=":", label=maps.DERIVED_R0_ONE
-            )
-    bottom.set_ylabel(r"growth rate $\lambda$")
-    if np.isnan(rate).all() and np.isnan(derived).all():
-        bottom.text(0.5, 0.5, "no growth rate", ha="center", transform=bottom.transAxes)
-        bottom.set_yticks([])
-        return
-    bottom.axhline(0, color="0.6", linewidth=0.6)
-    crossings(top, layout, part, derived, color=VERMILION, label=None)
-    if np.isfinite(derived).any():
-        shape = "_" if layout.is_table or len(x) == 1 else "-"
-        bottom.plot(x, derived, shape, color=VERMILION, markersize=9, label=r"derived $\lambda$")
-    error = z * part["growth_rate_se"].values
-    bottom.errorbar(
-        x,
-        rate,
-        error,
-        fmt="o",
-        color=BLUE,
-        markersize=2.2,
-        elinewidth=0.7,
-        label=r"measured $\lambda$",
-    )
-    if len(points := layout.points(boundary, layout.facets[0])):
-        place, spread = points[layout.shown[0]], z * points["boundary_se"]
-        bottom.errorbar(
-            place,
-            0 * place,
-            None,
-            spread,
-            "o",
-            color="black",
-            markerfacecolor="white",
-            markersize=4,
-            label=maps.BOUNDARY,
-        )
+def _stacked(style: Style, columns: list[str], facets: list[Facet]) -> _Arranged:
+    """Curves one above the other, along the same axis."""
+    facet = facets[0]
+    heights = [0.4 if name in _REGIONS and not facet.is_cloud else 1.1 for name in columns]
+    heights = [1.9] if heights == [1.1] else heights
+    is_long = facet.is_table and not facet.is_cloud and len(facet.across) > 14
+    room = 0.27 * len(columns) + 1.05 + 0.4 * facet.is_table
+    figure = style.figure(PAGE if is_long else COLUMN, sum(heights) + room)
+    grid = figure.subplots(len(columns), sharex=True, squeeze=False, height_ratios=heights)
+    return figure, [list(row) for row in grid]
 
 
-def comparison_figure(
-    models: Mapping[str, tuple[xr.Dataset, pd.DataFrame]], style: Style
-) -> Figure:
-    """The models' maps, and all their boundaries on one panel; of the first facet, if several."""
-    layouts = {name: Layout.of(dataset) for name, (dataset, _) in models.items()}
-    first = next(iter(layouts.values()))
-    facet, flat = first.facets[0], len(first.shown) == 1
-    figure, axes = (
-        panels(style, 1, (3.5, 2.4), (0, 0.8))
-        if flat
-        else panels(style, len(models) + 1, (2.15, 2.1), (0.7, 0.8))
-    )
-    overlay = axes[-1]
-    first.scale(overlay, style)
-    for index, (name, layout) in enumerate(layouts.items()):
-        part, colour, title = (
-            layout.panel(facet),
-            COLOURS[index % len(COLOURS)],
-            style.title(name, 30),
-        )
-        derived = part["growth_rate_theory"].values
-        if flat:
-            share_curve(overlay, layout, part, title, index)
-            crossings(overlay, layout, part, derived, color=colour, linestyle=":")
-            continue
-        mesh = maps.phase_map(axes[index], layout, facet, models[name][1], style)
-        axes[index].set_title(title + "\n(its $R_0$ fails the check)" * bool(maps.r0_warning(part)))
-        maps.curve(overlay, layout, part, derived, None, color=colour, linestyle="-")
-        points = layout.points(models[name][1], facet)
-        x, y = (points[axis][:: 1 + len(points) // 16] for axis in layout.shown)
-        overlay.plot(
-            x, y, "osD^vP"[index % 6], color=colour, markersize=3, markeredgewidth=0, label=title
-        )
-    if flat:
-        overlay.plot([], [], ":", color="0.3", label=maps.LAMBDA_ZERO)
-    else:
-        overlay.set(
-            xlim=axes[0].get_xlim(),
-            ylim=axes[0].get_ylim(),
-            title=r"boundaries (lines: $\lambda = 0$)",
-        )
-        if not overlay.collections and not any(np.size(line.get_xdata()) for line in overlay.lines):
-            note(overlay, "no boundary in this range")
-        figure.colorbar(mesh, ax=axes, label=maps.PROBABILITY, aspect=35, pad=0.02)
-    figure.suptitle(first.caption(facet, style))
-    legend(figure, axes, 2 if flat else 4)
-    return figure
+def _side_by_side(style: Style, columns: list[str], _facets: list[Facet]) -> _Arranged:
+    """One map at a column's width, or several across the page."""
+    count = len(columns)
+    across = min(count, 2 if count == 4 else 3)
+    rows = math.ceil(count / across)
+    height = {1: 3.0, 2: 2.75, 3: 2.05}[across] * rows + 0.65
+    figure = style.figure(COLUMN if count == 1 else PAGE, height)
+    return figure, [[figure.add_subplot(rows, across, index + 1)] for index in range(count)]
+
+
+def _in_blocks(style: Style, columns: list[str], facets: list[Facet]) -> _Arranged:
+    """Each column of the results has its own rows of facets."""
+    across = min(len(facets), 3 if len(facets) in (5, 6, 9) else _IN_A_ROW)
+    rows, side = math.ceil(len(facets) / across), min(2.1, 7.4 / across)
+    figure = style.figure(min(2.3 * across + 0.6, PAGE), side * rows * len(columns) + 0.8)
+    grid = figure.add_gridspec(rows * len(columns), across)
+    return figure, [
+        [figure.add_subplot(grid[block * rows * across + index]) for index in range(len(facets))]
+        for block in range(len(columns))
+    ]

@@ -96,19 +96,25 @@ def slope_segment(
     return ends, median[at] + slope * (ends - time[at])
 
 
-def fate_figure(dataset: xr.Dataset, style: Style) -> Figure:
-    """A scenario's phase figure: measured against derived growth, and the times of extinction."""
-    figure, (paths, times, moments) = panels(style, 3, (2.35, 2.0), (0, 0.75))
+def growth_panel(ax: Axes, dataset: xr.Dataset, style: Style) -> None:
+    """The logarithm of the infected, beside a line whose slope is the derived growth rate."""
     time, derived = dataset["time"].values, dataset["growth_rate_theory"].item()
     quantiles, samples = (
         dataset[f"log_infected_{n}"].values / math.log(10) for n in ("quantiles", "samples")
     )
-    _ensemble(paths, time, *(np.where(np.isfinite(x), x, np.nan) for x in (quantiles, samples)))
+    _ensemble(ax, time, *(np.where(np.isfinite(x), x, np.nan) for x in (quantiles, samples)))
     if math.isfinite(derived) and np.isfinite(quantiles[:, 2]).any():
-        paths.plot(time, quantiles[:, 2], color=BLUE, linewidth=0.9, label="median")
+        ax.plot(time, quantiles[:, 2], color=BLUE, linewidth=0.9, label="median")
         segment = slope_segment(time, quantiles, derived / math.log(10))
-        paths.plot(*segment, "--", color=VERMILION, linewidth=1.5, label="derived")
-    paths.set(xlabel=style.label("time"), ylabel=r"$\log_{10}$ infected", xlim=(0, time[-1]))
+        ax.plot(*segment, "--", color=VERMILION, linewidth=1.5, label="derived")
+    ax.set(xlabel=style.label("time"), ylabel=r"$\log_{10}$ infected", xlim=(0, time[-1]))
+
+
+def fate_figure(dataset: xr.Dataset, style: Style) -> Figure:
+    """A scenario's phase figure: measured against derived growth, and the times of extinction."""
+    figure, (paths, times, moments) = panels(style, 3, (2.35, 2.0), (0, 0.75))
+    time, derived = dataset["time"].values, dataset["growth_rate_theory"].item()
+    growth_panel(paths, dataset, style)
     low, high = (dataset[f"extinct_by_{end}"] for end in ("low", "high"))
     times.fill_between(time, low, high, color=BLUE, alpha=0.25, linewidth=0)
     times.plot(time, dataset["extinct_by"], color=BLUE)
@@ -120,8 +126,9 @@ def fate_figure(dataset: xr.Dataset, style: Style) -> Figure:
     )
     _moments(moments, dataset)
     measured, se = dataset["growth_rate"].item(), dataset["growth_rate_se"].item()
+    reason = f" ({dataset['outcome_reason'].item()})" if "outcome_reason" in dataset else ""
     parts = [
-        f"{dataset['outcome'].item()} ({dataset['outcome_reason'].item().replace('_', ' ')})",
+        dataset["outcome"].item() + reason.replace("_", " "),
         rf"measured $\lambda$ = {measured:.5g} ± {se:.1g}" if se > 0 else r"no measured $\lambda$",
     ]
     parts.append(

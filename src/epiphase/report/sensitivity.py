@@ -34,7 +34,7 @@ def sensitivity_figure(dataset: xr.Dataset, style: Style) -> Figure:
     figure = style.figure(7.2, 2 * height + 0.85)
     *panels, rates = figure.subplots(2, 3).flat
     for ax, (quantity, title) in zip(panels, _TITLES.items(), strict=True):
-        _ranked_bars(ax, table[table["quantity"] == quantity], title, style)
+        ranked_bars(ax, table[table["quantity"] == quantity], title, style)
     _growth_rates(rates, dataset)
     for ax in figure.axes:
         ax.spines[["top", "right"]].set_visible(False)
@@ -55,7 +55,7 @@ def _shares(dataset: xr.Dataset) -> str:
     return "\n".join(";  ".join(parts[first : first + 3]) for first in range(0, len(parts), 3))
 
 
-def _ranked_bars(ax: Axes, rows: pd.DataFrame, title: str, style: Style) -> None:
+def ranked_bars(ax: Axes, rows: pd.DataFrame, title: str, style: Style) -> None:
     """By the total index, which also sees an effect that is not monotone; else by correlation."""
     first = rows.iloc[0]
     kinds = [kind for kind in _BARS if rows[kind].notna().any()]

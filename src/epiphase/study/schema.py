@@ -156,7 +156,13 @@ class PrintedSection(Section):
     note: str = ""
 
 
-class StyleSection(Section):
+Panel = Literal["outcome", "growth_rate", "mean_infected", "p_extinct", "outcome_confirmed"]
+Panels = Annotated[list[Panel], BeforeValidator(_listed)]
+
+
+class LookSection(Section):
+    """How a figure is drawn, in the workflow or by `epiphase.plot`."""
+
     width: Annotated[Number, Field(ge=1, le=50)] | None = None
     """In inches."""
     height: Annotated[Number, Field(ge=1, le=50)] | None = None
@@ -164,6 +170,13 @@ class StyleSection(Section):
     font_size: Annotated[Number, Field(ge=3, le=40)] | None = None
     labels: dict[str, str] = Field(default_factory=dict)
     """The name of an axis, compartment, lever, model or claim -> plain text to show for it."""
+    panels: Annotated[Panels, Field(min_length=1, max_length=8)] | None = None
+    """Of the phase diagram, in order. By default the first four, where they have data."""
+
+
+class StyleSection(LookSection):
+    alone: Panels | None = None
+    """Panels to save by themselves as well, as phase_<panel>, at a column's width."""
 
 
 class FiguresSection(StyleSection):
