@@ -19,6 +19,8 @@ from epiphase.model.expression import parse_condition
 from epiphase.model.functions import substitute
 from epiphase.model.groups import write_out_groups
 from epiphase.model.intensities import scaled_intensities
+from epiphase.model.logarithms import with_logarithms
+from epiphase.model.misplaced import with_rates_moved
 from epiphase.model.rest import with_rests
 from epiphase.model.schema import ClaimSection, ModelFile
 from epiphase.model.scope import Names, Scope
@@ -59,15 +61,28 @@ class _Builder:
         _check_one_form(file, document)
         self.system = Equations(file, document, "equations") if file.equations else None
         self.environment = Equations(file, document, "environment")
-        if self.system and not file.compartments:
-            file = file.model_copy(update={"compartments": list(self.system.by_name)})
-        self.file = file
-        logarithms = {name: x.is_logarithm for name, x in self.environment.by_name.items()}
-        self.scope = Scope(file, document, logarithms)
+        self.listed = file.compartments
+        self.outside = {name: x.is_logarithm for name, x in self.environment.by_name.items()}
+        """Each variable of the environment -> whether its equation is for the logarithm."""
+        if self.system:
+            logarithms = [x for x, equation in self.system.by_name.items() if equation.is_logarithm]
+            for name in filter(self.outside.__contains__, logarithms):
+                raise document.error("has a second equation. Keep one.", "environment", name)
+            self.outside |= dict.fromkeys(logarithms, True)
+            names = [x for x in file.compartments or self.system.by_name if x not in logarithms]
+            file = file.model_copy(update={"compartments": names})
+        self.scope = Scope(file, document, self.outside)
+
+    @property
+    def file(self) -> ModelFile:
+        return self.scope.file
 
     def model(self) -> Model:
         file = self.file
         for index, name in enumerate(file.infected):
+            if name in self.outside:
+                cause = f"{name} is part of the environment. Write d{name} = ... under `equations`."
+                raise self.document.error(cause, "infected", index)
             self.scope.check_known(name, file.compartments, "compartment", "infected", index)
             if name in file.infected[:index]:
                 raise self.document.error(f"lists {name} twice. Keep one.", "infected", index)
@@ -75,6 +90,7 @@ class _Builder:
             self.scope.check_known(file.transmission, file.parameters, "parameter", "transmission")
         initial = self.initial()
         controlled = self.terms(initial)
+        file = self.file  # a random rate may have left its compartments
         terms = tuple(map(self.without_levers, controlled))
         control = self.control(controlled)
         formulas = [formula for term in controlled for formula in term.formulas]
@@ -96,7 +112,8 @@ class _Builder:
             claims={name: self.claim(name, claim, terms) for name, claim in file.claims.items()},
             resolved=as_written(self.document, self.resolved),
             document=self.document,
-            totals=totals_of(self.document),
+            totals=totals_of(self.document, file.compartments),
+            solved=tuple(self.scope.solved),
         )
 
     def r0(self) -> sp.Expr | None:
@@ -112,7 +129,7 @@ class _Builder:
 
     def initial(self) -> Names:
         """Of the compartments and of the environment's variables."""
-        scope, variables = self.scope, [*self.file.compartments, *self.environment.by_name]
+        scope, variables = self.scope, [*self.file.compartments, *self.outside]
         for name in self.file.initial:
             scope.check_known(name, variables, "compartment", "initial", name)
         for name in variables:
@@ -128,20 +145,25 @@ class _Builder:
 
     def terms(self, initial: Names) -> tuple[Term, ...]:
         """All the terms, in Itô's sense and with the levers in them."""
-        scope, file = self.scope, self.file
-        processes = Processes(scope)
+        scope, outer = self.scope, self.environment
+        regimes, processes = read_regimes(scope), Processes(scope)
         if self.system:
-            terms = terms_of_equations(self.system.right_sides(scope), scope, processes)
+            sides = self.system.right_sides(scope)
+            logarithms = {name: sides.pop(name) for name in self.outside if name in sides}
+            terms = terms_of_equations(sides, scope, processes)
+            terms += read_environment(self.system, logarithms, processes, initial)
         else:
             terms = terms_of_flows(scope, processes)
-        terms += read_environment(self.environment, scope, processes, initial)
-        terms += filter(None, [read_regimes(scope)])
+        terms = with_rates_moved(terms, initial, self.listed, scope)
+        terms += read_environment(outer, outer.right_sides(scope), processes, initial)
+        terms += [regimes] if regimes else []
         terms += scope.history.delays_in(terms)
         processes.check_use(terms)
+        file = self.file
         whole = around_equilibria(tuple(terms), file.compartments, file.infected, self.document)
         if file.interpretation == "stratonovich":
             whole = as_ito(whole, self.document)
-        return with_rests(whole, scope)
+        return tuple(with_rests(with_logarithms(list(whole), scope), scope))
 
     def without_levers(self, term: Term) -> Term:
         def at_zero(formula: sp.Expr) -> sp.Expr:
@@ -169,12 +191,21 @@ class _Builder:
         ending = self.scope.constants | self.scope.state | {TIME, *self.scope.equilibria.values()}
         return Control(
             levers=levers,
-            cost=self.scope.parse(section.cost, ("control", "cost")),
+            cost=self.cost(section.cost),
             terminal_cost=self.scope.parse(
                 section.terminal_cost, ("control", "terminal_cost"), only=ending
             ),
             terms=terms,
         )
+
+    def cost(self, text: str) -> sp.Expr:
+        scope, place = self.scope, ("control", "cost")
+        cost = scope.parse(text, place)
+        allowed = {*scope.constants, *scope.variables, *scope.equilibria.values(), TIME}
+        if stray := cost.free_symbols - allowed:
+            cause = f"depends on {min(map(plain_name, stray))}, but a cost holds no delay or mark."
+            raise self.document.error(f"{cause} Write it in the present state.", *place)
+        return cost
 
     def claim(self, name: str, claim: ClaimSection, terms: tuple[Term, ...]) -> Claim:
         place: Place = ("claims", name)

@@ -10,16 +10,23 @@ from epiphase.model.environment import EnvironmentVariable
 from epiphase.model.equations import Equations, RightSide
 from epiphase.model.jumps import Jump
 from epiphase.model.scope import Scope
-from epiphase.model.symbols import NOISE, TIME, logarithm_symbol, plain_name, symbol
+from epiphase.model.symbols import NOISE, logarithm_symbol, plain_name, symbol
 from epiphase.model.terms import Term
 
 
 def read_environment(
-    equations: Equations, scope: Scope, processes: Processes, initial: Mapping[str, sp.Expr]
+    equations: Equations,
+    sides: Mapping[str, RightSide],
+    processes: Processes,
+    initial: Mapping[str, sp.Expr],
 ) -> list[Term]:
-    """Each variable, and the jumps that hit it. Their `rest` is still their start."""
+    """The variables with these right-hand sides, and the jumps that hit them.
+
+    Their `rest` is still their start.
+    """
     terms: list[Term] = []
-    for name, side in equations.right_sides(scope).items():
+    scope = processes.scope
+    for name, side in sides.items():
         place = (equations.key, name)
         _check_is_outside(name, side, scope, place)
         is_logarithm = equations.by_name[name].is_logarithm
@@ -48,11 +55,10 @@ def read_environment(
 
 def _check_is_outside(name: str, side: RightSide, scope: Scope, place: Place) -> None:
     used = {item for formula in side.formulas for item in formula.free_symbols}
-    forbidden = {*scope.state, *scope.levers, *scope.history.past, *scope.equilibria.values()}
-    if stray := (used & forbidden) - {TIME}:
+    if stray := used & scope.population_symbols:
         raise scope.document.error(
-            f"depends on {min(map(plain_name, stray))}. The environment's equations may hold only "
-            f"parameters, t, the regimes' values and its own present state. Make {name} a "
-            "compartment, or move that part to the population's equations.",
+            f"depends on {min(map(plain_name, stray))}, but {name} is part of the environment, "
+            "which may depend only on parameters, t, the regimes and its own present state. For a "
+            f"compartment, write d{name} = ... under `equations`.",
             *place,
         )

@@ -57,7 +57,7 @@ def terms_of_equations(
         cause = f"multiply out to more than the limit of {limits.EXPRESSION_TERMS:,} terms."
         raise document.error(f"{cause} Write the model with `flows`.", "equations")
     delayed = [item for item, (of, _) in scope.history.past.items() if of in scope.state]
-    recovery = Recovery(file.compartments, file.infected, scope.numbers, delayed)
+    recovery = Recovery(file.compartments, file.infected, scope.typical, delayed)
     drift = {name: side.drift for name, side in sides.items()}
     flows = _checked(recovery.rates(drift), drift, scope)
     terms: list[Term] = [

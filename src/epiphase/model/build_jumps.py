@@ -7,7 +7,7 @@ import sympy as sp
 from epiphase.errors import quoted
 from epiphase.files.document import Place
 from epiphase.model.jumps import Jump, JumpProcess, Mark
-from epiphase.model.marks import mean_over
+from epiphase.model.marks import Averaging, EntangledError, MeanOverMark
 from epiphase.model.schema import JumpSection, MarkSection
 from epiphase.model.scope import Scope
 from epiphase.model.symbols import NOISE, plain_name, symbol
@@ -19,6 +19,7 @@ class Processes:
 
     def __init__(self, scope: Scope) -> None:
         self.scope = scope
+        self.means: dict[tuple[Mark, sp.Expr], sp.Symbol] = {}
         self.jumps = {name: self._process(name, x) for name, x in (scope.file.jumps or {}).items()}
 
     def terms(
@@ -33,6 +34,9 @@ class Processes:
                 )
             ]
         jump = self.jump(process, amount, source, target, place)
+        if not jump.process.is_compensated and self.scope.typical_value(jump.mean_size) < 0:
+            # Their mean counts towards R0, in which any rate into I would be new infections.
+            return [self.jump(process, -amount, target, source, place)]
         if jump.compensator == 0:
             return [jump]
         return [jump, Drift(source=source, target=target, place=place, rate=jump.compensator)]
@@ -41,10 +45,25 @@ class Processes:
         self, name: str, size: sp.Expr, source: str | None, target: str | None, place: Place
     ) -> Jump:
         process = self.jumps[name]
-        mean = mean_over(process.marks, size)
+        averaging = Averaging(self.scope.constants, self._mean_over, process.is_compensated)
+        try:
+            mean = averaging.mean(process.marks, size)
+        except EntangledError as error:
+            raise self.scope.document.error(
+                f"the mark {error} stands together with a variable inside a function or a divisor, "
+                "so the compensator has no exact form. Write the size as a sum of products, such "
+                f"as f({error})*g(S), or give {error} a `discrete` law.",
+                *place,
+            ) from None
         return Jump(
             source=source, target=target, place=place, process=process, size=size, mean_size=mean
         )
+
+    def _mean_over(self, mark: Mark, formula: sp.Expr) -> sp.Symbol:
+        if (mark, formula) not in self.means:
+            mean = MeanOverMark((f"_mean_{len(self.means) + 1}",), mark, formula)
+            (self.means[mark, formula],) = self.scope.add_solved(mean)
+        return self.means[mark, formula]
 
     def check_use(self, terms: Iterable[Term]) -> None:
         """Each process must drive something, and a mark exists only at its own process's jumps."""

@@ -1,12 +1,22 @@
 """From the `regimes` of a model file to their term."""
 
+import numpy as np
 import sympy as sp
 
 from epiphase.errors import quoted
+from epiphase.model.evaluation import evaluate
 from epiphase.model.regimes import Regimes
 from epiphase.model.schema import RegimeSection
 from epiphase.model.scope import Scope
-from epiphase.model.stationary_law import stationary_weights
+from epiphase.model.stationary_law import (
+    Rates,
+    StationaryLaw,
+    law_as_formulas,
+    reducible,
+    unreachable,
+)
+
+_MOST_IN_A_FORMULA = 3  # regimes
 
 
 def read_regimes(scope: Scope) -> Regimes | None:
@@ -14,15 +24,27 @@ def read_regimes(scope: Scope) -> Regimes | None:
     if not sections:
         return None
     rates = tuple(_rates(scope, name, sections) for name in sections)
-    weights = stationary_weights(rates)
+    if pair := unreachable(np.array([[x != 0 for x in row] for row in rates]), list(sections)):
+        raise scope.document.error(". ".join(reducible(*pair)), "regimes", pair[0])
+    coefficients = tuple(scope.file.regime_coefficients)
+    values = tuple(_values(scope, name, section) for name, section in sections.items())
+    greatest = np.max([evaluate(own, scope.numbers) for own in values], axis=0)
+    scope.typical |= dict(zip(coefficients, greatest.tolist(), strict=True))
     return Regimes(
         place=("regimes",),
         names=tuple(sections),
-        coefficients=tuple(scope.file.regime_coefficients),
-        values=tuple(_values(scope, name, section) for name, section in sections.items()),
+        coefficients=coefficients,
+        values=values,
         rates=rates,
-        shares=tuple(sp.factor(weight / sp.Add(*weights)) for weight in weights),
+        shares=_shares(rates, scope),
     )
+
+
+def _shares(rates: Rates, scope: Scope) -> tuple[sp.Expr, ...]:
+    if len(rates) <= _MOST_IN_A_FORMULA:
+        return law_as_formulas(rates)
+    names = tuple(f"_share_{number}" for number in range(1, len(rates) + 1))
+    return scope.add_solved(StationaryLaw(names, rates))
 
 
 def _values(scope: Scope, name: str, section: RegimeSection) -> tuple[sp.Expr, ...]:

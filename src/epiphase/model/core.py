@@ -18,9 +18,11 @@ from epiphase.model.delays import Delay
 from epiphase.model.environment import EnvironmentVariable
 from epiphase.model.evaluation import evaluate
 from epiphase.model.flows import Flow, as_flows
+from epiphase.model.functions import substitute
 from epiphase.model.jumps import Jump, JumpProcess
 from epiphase.model.regimes import Regimes
 from epiphase.model.schema import Prediction
+from epiphase.model.solved import Solved
 from epiphase.model.symbols import NOISE, TIME, derived_names, symbol
 from epiphase.model.terms import Drift, Term, Wiener, first_unknown
 from epiphase.model.values import (
@@ -117,6 +119,8 @@ class Model:
     """The paper's own formula for R0, in the parameters and the disease-free symbols."""
     totals: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """Named sums, which figures show instead. If there are any, each compartment is in one."""
+    solved: tuple[Solved, ...] = ()
+    """Further parameters, which are worked out from the others in this order."""
 
     @cached_property
     def state(self) -> tuple[sp.Symbol, ...]:
@@ -125,14 +129,28 @@ class Model:
     @cached_property
     def names(self) -> dict[str, sp.Expr]:
         """All the names that a formula about this model may use, and what each stands for."""
-        own = {name: symbol(name) for name in (*self.compartments, *self.parameters)}
-        own = {name[1:]: own.pop(name) for name in self.equilibria} | own
+        own = {name: symbol(name) for name in (*self.compartments, *self.own_parameters)}
+        own = {name[1:]: symbol(name) for name in self.equilibria} | own
         return derived_names(self.compartments) | own | self.definitions | {"t": TIME}
 
     @cached_property
     def equilibria(self) -> tuple[str, ...]:
         """The parameters that stand for S_star and the like; see `equilibria.py`."""
-        return tuple(name for name in self.parameters if name.startswith("_"))
+        solved = {name for constants in self.solved for name in constants.names}
+        return tuple(x for x in self.parameters if x.startswith("_") and x not in solved)
+
+    @cached_property
+    def own_parameters(self) -> tuple[str, ...]:
+        """Those that the file declares, and that a user may therefore set."""
+        return tuple(name for name in self.parameters if not name.startswith("_"))
+
+    @cached_property
+    def surroundings(self) -> tuple[sp.Symbol, ...]:
+        """What varies along a path besides the state: environment, regime, marks and delays."""
+        names = [variable.coordinate for variable in self.environment]
+        names += self.regimes.coefficients if self.regimes else ()
+        names += [mark.name for process in self.jump_processes for mark in process.marks]
+        return tuple(map(symbol, [*names, *(delay.name for delay in self.delays)]))
 
     @cached_property
     def healthy(self) -> list[int]:
@@ -194,7 +212,7 @@ class Model:
     def new_infections(self) -> list[sp.Expr]:
         """For each infected compartment, the rates into it that do not come from the infected."""
         rates = [term for term in self.terms_of_kind(Drift) if not term.is_correction]
-        arriving = [term for term in rates if term.source not in self.infected]
+        arriving = [x for x in rates if x.source not in self.infected or self._is_ripening(x)]
         return [sp.Add(*(x.rate for x in arriving if x.target == name)) for name in self.infected]
 
     @cached_property
@@ -227,20 +245,29 @@ class Model:
     @cached_property
     def without_noise(self) -> "Model":
         """The environment at rest, rates averaged over the regimes, and jumps as their mean."""
-        resting = {symbol(variable.coordinate): variable.rest for variable in self.environment}
-        resting |= {
-            symbol(x.name): resting[symbol(x.of)] for x in self.delays if symbol(x.of) in resting
-        }
         kept = [
-            part.map_formulas(lambda formula: formula.xreplace(resting))
+            part.map_formulas(self.noise_free) if self._resting or self.regimes else part
             for term in self.terms
             for part in term.without_noise()
             if part.ends <= set(self.compartments)
-            and not (isinstance(part, Delay) and symbol(part.name) in resting)
+            and not (isinstance(part, Delay) and symbol(part.name) in self._resting)
         ]
-        if self.regimes:
-            kept = [term.map_formulas(self.regimes.averaged) for term in kept]
         return replace(self, terms=tuple(kept))
+
+    def noise_free(self, formula: sp.Expr) -> sp.Expr:
+        """The formula with the environment at rest, averaged over the regimes."""
+        formula = substitute(formula, self._resting)
+        return self.regimes.averaged(formula) if self.regimes else formula
+
+    @cached_property
+    def _resting(self) -> dict[sp.Expr, sp.Expr]:
+        rests = {variable.coordinate: variable.rest for variable in self.environment}
+        earlier = {
+            delay.name: substitute(rests[delay.of], {TIME: TIME - delay.lag})
+            for delay in self.delays
+            if delay.of in rests
+        }
+        return {symbol(name): rest for name, rest in (rests | earlier).items()}
 
     @cached_property
     def without_delay(self) -> "Model":
@@ -248,9 +275,24 @@ class Model:
         if not self.delays:
             return self
         present = {symbol(delay.name): symbol(delay.of) for delay in self.delays}
-        kept = [term for term in self.terms if type(term) is not Delay]
-        terms = (term.map_formulas(lambda formula: formula.xreplace(present)) for term in kept)
+        kept: list[Term] = []
+        for term in self.terms:
+            if isinstance(term, Drift) and self._is_ripening(term):
+                kept += [replace(term, target=None), replace(term, source=None)]
+            elif type(term) is not Delay:
+                kept.append(term)
+        terms = (term.map_formulas(lambda formula: substitute(formula, present)) for term in kept)
         return replace(self, terms=tuple(terms))
+
+    def _is_ripening(self, term: Drift) -> bool:
+        """Whether it is like β S(t - τ) I(t - τ) from E to I: infections that end their latency.
+
+        For R0 they are new infections of I. As a move out of E, they would make R0 zero.
+        """
+        delayed = {delay.of for delay in self.delays if term.rate.has(symbol(delay.name))}
+        if not delayed or not (term.source in self.infected and term.target in self.infected):
+            return False
+        return term.source not in delayed and not term.rate.has(symbol(str(term.source)))
 
     def values(self, changes: Mapping[str, ArrayLike] | None = None) -> dict[str, Array]:
         """The Values of some cells. `changes` gives a number or a column for some of the names.
@@ -269,6 +311,8 @@ class Model:
         values = dict(zip(given, arrays, strict=True))
         for name in self.following(changes or ()):
             values[name] = evaluate([self.parameter_formulas[name]], values)[0]
+        for constants in self.solved:
+            values |= constants.numbers(values)
         starts = evaluate([self.initial[name] for name in self.compartments], values)
         values |= {
             variable.coordinate: evaluate([variable.start], values)[0]
@@ -290,6 +334,10 @@ class Model:
         new, following = {**values, name: column}, self.following([name])
         for other in following:
             new[other] = evaluate([self.parameter_formulas[other]], new)[0]
+        for constants in self.solved:
+            if not {name, *following}.isdisjoint(constants.inputs):
+                new |= constants.numbers(new)
+                following += constants.names
         for compartment in self.compartments:
             if self.initial[compartment].has(*map(symbol, [name, *following])):
                 new[compartment] = evaluate([self.initial[compartment]], new)[0]

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,9 +19,10 @@ from epiphase.model.schema import ModelFile
 from epiphase.model.scope import Scope
 from epiphase.model.spelling import Vocabulary
 from epiphase.model.symbols import symbol
-from epiphase.model.tokens import FormulaError, Lexer
+from epiphase.model.tokens import FormulaError, Lexer, integral_error
 
 _DT = symbol("_dt")
+_MAYBE_DIFFERENTIAL = re.compile(r"d( ?)([^\W\d_d](?:[\w\u0303]|(?<=_)\{\w{1,64}\}){0,80})")
 
 
 @dataclass(frozen=True)
@@ -49,10 +51,9 @@ class Equations:
         with self.reporting():
             # Any name will do that ends in "star": it lets S* be read as S_star.
             printed = cut_into_equations(self.text, {*declared, "_star"}) if self.text else []
-        spellings = Vocabulary(self.listed or file.initial)
         for equation in printed:
             with self.reporting(equation):
-                self.by_name[self.subject_of(equation, spellings)] = equation
+                self.by_name[self.subject_of(equation)] = equation
         for name, equation in self.by_name.items():
             self.place(name, equation.line)
         for index, name in enumerate(self.listed):
@@ -60,11 +61,12 @@ class Equations:
                 cause = f"{name} has no equation. Add one, or remove {name}."
                 raise document.error(cause, "compartments", index)
 
-    def subject_of(self, equation: Printed, spellings: Vocabulary) -> str:
-        subject = equation.subject
+    def subject_of(self, equation: Printed) -> str:
+        subject, is_listed = equation.subject, self.listed and not equation.is_logarithm
+        spellings = Vocabulary(self.listed if is_listed else self.file.initial)
         fits = spellings.fits(subject) or spellings.fits(subject.removesuffix("_t"))
         if len(fits) != 1:
-            section = "compartments" if self.listed else "initial"
+            section = "compartments" if is_listed else "initial"
             cause = f"an equation for {quoted(subject)}, which is not in `{section}`,"
             raise FormulaError(cause, f"Add it there. {suggest(subject, spellings.names)}")
         if fits[0] in self.by_name:
@@ -72,10 +74,11 @@ class Equations:
         return fits[0]
 
     def right_sides(self, scope: Scope) -> dict[str, RightSide]:
-        sides, is_latex = {}, "\\" in self.text
+        sides: dict[str, RightSide] = {}
+        is_latex = "\\" in self.text
         for name, equation in self.by_name.items():
             meaning = Meaning(scope.names, scope.variables, is_latex, True, scope.history)
-            lexer = Lexer(scope.names, True, meaning.varies, self.file.jumps or ())
+            lexer = Lexer(scope.names, True, meaning.dependence, self.file.jumps or ())
             with self.reporting(equation, name):
                 sides[name] = self.right_side(equation, lexer, meaning)
         return sides
@@ -87,6 +90,7 @@ class Equations:
             fix = "Add `interpretation: stratonovich`."
             raise FormulaError("Stratonovich's ∘", fix, text.count("\n", 0, text.index("∘")))
         text = re.sub(r"∘(?= ?d)", " ", text)
+        text = self.with_plain_jumps(text, lexer)
         whole = meaning.number(parse(lexer.tokens(text), text))
         processes = {item: name for name, item in meaning.differentials.items() if name != "t"}
         parts = _by_differential(whole, {_DT, *processes})
@@ -97,6 +101,28 @@ class Equations:
             raise _misplaced_differential(parts[stray[0]], stray[0], equation)
         noise = {name: parts[item] for item, name in processes.items() if item in parts}
         return RightSide(parts.get(_DT, sp.S.Zero), noise)
+
+    def with_plain_jumps(self, text: str, lexer: Lexer) -> str:
+        """The text with dÑ and d N as dN. The tilde must agree with `compensated`."""
+        if measure := re.search(r"[\w}] ?\( ?d ?t ?,", text):
+            raise integral_error(text, text.count("\n", 0, measure.start()))
+        jumps = self.file.jumps or {}
+
+        def plain(found: re.Match[str]) -> str:
+            word = unicodedata.normalize("NFD", re.sub("[{}]", "", found[2]))
+            bare = re.sub("_tilde|\u0303", "", word)
+            if lexer.jumps.fits(found[2]):
+                return found[0] if found[1] and "d" in lexer.declared else f"d{found[2]}"
+            fits = lexer.jumps.fits(bare) or lexer.jumps.fits(bare.removesuffix("_t"))
+            if len(fits) != 1 or (bare == word and "d" in lexer.declared):
+                return found[0]
+            if bare != word and not jumps[fits[0]].compensated:
+                cause = f"a tilde on {fits[0]}, which is declared as not compensated,"
+                fix = "Write `compensated: true`, or remove the tilde."
+                raise FormulaError(cause, fix, text.count("\n", 0, found.start()))
+            return f"d{fits[0]}"
+
+        return _MAYBE_DIFFERENTIAL.sub(plain, text) if jumps else text
 
     def place(self, name: str, line: int) -> Place:
         """Note in the document that this place is so many lines into the system."""

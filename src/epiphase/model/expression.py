@@ -99,7 +99,9 @@ def _read(
         check_length(text)
         plain = plain_text(text, names)
         meaning = Meaning(names, variables, is_latex="\\" in text, history=history)
-        return read_as(meaning, parse(Lexer(names, varies=meaning.varies).tokens(plain), plain))
+        return read_as(
+            meaning, parse(Lexer(names, dependence=meaning.dependence).tokens(plain), plain)
+        )
     except FormulaError as error:
         raise InputError(error.message(text)) from None
 

@@ -9,6 +9,7 @@ _COMMENT = re.compile(r"(?:#|(?<![\d\\])(?<!\d )%).*")
 _EQUALS = re.compile(r"(?<![<>=!])=(?!=)")
 # What can come before a left-hand side. A comma inside square brackets cannot.
 _SEPARATOR = re.compile(r"\n|\\\\(?!\[)|\\\\\[[^\]]*\]|;|(?<!\\),(?![\w ]*\])|\\q?quad")
+_WITHOUT_D = re.compile(r"'|′|\\dot|d ?[(\[]? ?\\?(?:ln|log)[ ({\\]")  # before the subject's name
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ def passages(system: str) -> list[Passage]:
         before = text[: equals.start()].rstrip(" \n&")
         start = max((x.end() for x in _SEPARATOR.finditer(before, previous)), default=previous)
         subject = first_indexed(before[start:])
-        if subject and len(subject.name) > 1 and not re.search(r"'|′|\\dot", before[start:]):
+        if subject and len(subject.name) > 1 and not _WITHOUT_D.search(before[start:]):
             subject = Indexed(subject.name.removeprefix("d"), subject.subscripts)
         starts.append(start)
         subjects.append(subject)

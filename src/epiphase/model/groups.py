@@ -17,12 +17,13 @@ from epiphase.errors import InputError, quoted, suggest
 from epiphase.files.document import Document, Place
 from epiphase.model import group_values
 from epiphase.model.group_equations import passages
-from epiphase.model.indices import Binding, Indexed, Indices
+from epiphase.model.indices import Binding, Indexed, Indices, spellings
 from epiphase.model.written_out import EquationLine, Origin, WrittenOut
 
 T = TypeVar("T")
 
 _CLAIM_FORMULAS = ("when", "average", "bound")
+_SYSTEMS = ("equations", "environment")
 _SUFFIXES = ("star", "free")  # S_star and S_free are equilibria
 
 
@@ -53,26 +54,31 @@ class _Writer:
         self.data: dict[str, Any] = dict(document.data)
         self.groups = self.group_names()
         self.ranks: dict[str, int] = {}
-        self.indices = Indices(self.groups, self.ranks)
+        self.indices = Indices(
+            self.groups, self.ranks, tuple(map(_bare, _mapping(self.data.get("jumps"))))
+        )
         self.origins: dict[Place, Origin] = {}
         self.owners: dict[str, str] = {}
         self.tables: list[Path] = []
         self.notes = list(document.notes)
         self.members: dict[str, list[str]] = {}
-        system = self.data.get("equations")
-        self.system = system if isinstance(system, str) else ""
-        self.equation_lines: dict[int, EquationLine] = {}
+        self.systems = {
+            key: x if isinstance(x := self.data.get(key), str) else "" for key in _SYSTEMS
+        }
+        self.equation_lines: dict[tuple[str | int, int | None], EquationLine] = {}
 
     def written_out(self) -> WrittenOut:
         data = self.data
         for section in ("parameters", "initial"):
             self.read_tables(section)
         # All names are declared first, since a formula may use one that comes later.
+        self.declare_environment()
         self.declare_compartments()
         control = _mapping(data.get("control"))
         parameters = self.declare(data.get("parameters"), ("parameters",))
         definitions = self.declare(data.get("definitions"), ("definitions",))
         levers = self.declare(control.get("levers"), ("control", "levers"), arrays=False)
+        regimes, jumps = self.declare_regimes(), self.declare_jumps()
         self.check_transmission()
         new = {
             "compartments": self.listed(data.get("compartments"), ("compartments",)),
@@ -81,7 +87,9 @@ class _Writer:
             "definitions": self.section(definitions, ("definitions",)),
             "initial": self.section(self.initial(), ("initial",)),
             "flows": self.all_flows(),
-            "equations": self.equations(),
+            **{key: self.equations(key) for key in _SYSTEMS},
+            "regimes": {name: self.regime(name, values) for name, values in regimes.items()},
+            "jumps": {name: self.jump(name, *parts) for name, parts in jumps.items()},
             "r0": self.formula(data.get("r0"), ("r0",)),
             "control": self.control(control, levers),
             "claims": {
@@ -159,9 +167,9 @@ class _Writer:
 
     def changed_compartments(self) -> Iterator[tuple[Indexed, Place]]:
         """The subjects of the equations, and the ends of the flows."""
-        for passage in passages(self.system):
+        for passage in passages(self.systems["equations"]):
             if passage.subject:
-                yield passage.subject, self.line_of_system(passage.line)
+                yield self.as_in_initial(passage.subject), self.line_of("equations", passage.line)
         for index, flow in enumerate(_list(self.data.get("flows"))):
             for end in ("from", "to"):
                 if key := Indexed.read(_mapping(flow).get(end)):
@@ -185,6 +193,19 @@ class _Writer:
                 key = Indexed.read(text)
                 if key and key.name not in self.members and key.name not in self.owners:
                     self.declare_compartment(key, ("initial", text))
+
+    def declare_environment(self) -> None:
+        """Its variables are declared as compartments are. Only the reader tells them apart."""
+        for passage in passages(self.systems["environment"]):
+            if passage.subject:
+                place = self.line_of("environment", passage.line)
+                self.declare_compartment(self.as_in_initial(passage.subject), place)
+
+    def as_in_initial(self, subject: Indexed) -> Indexed:
+        """The subject in the spelling that `initial` has for it: β[i] may be beta there."""
+        names = {_bare(key) for key in _mapping(self.data.get("initial"))}
+        fits = [] if subject.name in names else spellings(subject.name, names)
+        return Indexed(fits[0], subject.subscripts) if len(fits) == 1 else subject
 
     def declare_compartment(self, key: Indexed, place: Place, in_all_groups: bool = False) -> None:
         if len(key.subscripts) > 1:
@@ -252,6 +273,33 @@ class _Writer:
             item, where = given[tuple(binding.values()) if depth else ()]
             yield _Entry(key, item, where, binding, len(free))
 
+    def declare_regimes(self) -> dict[str, dict[str, _Entry]]:
+        """Each regime's values. All regimes declare the same names."""
+        found: dict[str, dict[str, _Entry]] = {}
+        for name, regime in _mapping(self.data.get("regimes")).items():
+            read = self.entries if found else self.declare
+            found[name] = read(_mapping(regime).get("values"), ("regimes", name, "values"))
+        return found
+
+    def declare_jumps(self) -> dict[str, tuple[_Entry, dict[str, _Entry]]]:
+        """Each process and its marks. J[i] is one process in each group, with marks of its own."""
+        found: dict[str, tuple[_Entry, dict[str, _Entry]]] = {}
+        for text, section in _mapping(self.data.get("jumps")).items():
+            key, place = Indexed.read(text) or Indexed(text), ("jumps", text)
+            for binding in self.bindings(key.subscripts, place, {}):
+                marks = {}
+                for word, law in _mapping(_mapping(section).get("marks")).items():
+                    mark, here = Indexed.read(word) or Indexed(word), (*place, "marks", word)
+                    mark = Indexed(mark.name, mark.subscripts or tuple(binding))
+                    for inner in self.bindings(mark.subscripts, here, binding):
+                        marks[self.declare_member(mark, inner, here)] = _Entry(
+                            mark, law, here, inner
+                        )
+                if (name := key.written_out(binding)) in found:
+                    raise self.document.error(f"gives {name} a second time. Keep one.", *place)
+                found[name] = (_Entry(key, section, place, binding), marks)
+        return found
+
     def check_transmission(self) -> None:
         name = self.data.get("transmission")
         if isinstance(name, str) and self.ranks.get(name):
@@ -291,6 +339,9 @@ class _Writer:
         written, binding = written or place, binding or {}
         if isinstance(text, list):  # a lever's bounds
             return [self.formula(item, place, written, binding) for item in text]
+        if isinstance(text, dict):  # a mark's law, or the rates of switching
+            pairs = (self.formula(list(pair), place, written, binding) for pair in text.items())
+            return dict(pairs)
         if not isinstance(text, str):
             return text
         expanded = self.at(written, lambda: self.indices.expand(text, binding))
@@ -331,32 +382,32 @@ class _Writer:
                 raise self.document.error(f"{cause} Join some with sum(j, ...).", "flows")
         return result
 
-    def line_of_system(self, number: int) -> Place:
-        """A place for errors on this line of the equations. A block starts below its key."""
-        file, first = self.document.source("equations")
-        place = ("equations", number)
-        self.document.sources[place] = (file, first and first + number + ("\n" in self.system))
-        return place
+    def line_of(self, key: str, number: int) -> Place:
+        """A place for errors on this line of a system. A block starts below its key."""
+        file, first = self.document.source(key)
+        is_block = "\n" in self.systems[key]
+        self.document.sources[key, number] = (file, first and first + number + is_block)
+        return (key, number)
 
-    def equations(self) -> str:
+    def equations(self, key: str) -> str:
         """Each equation once for each group that its left-hand side stands for."""
         lines: list[str] = []
-        typed, first = self.system.split("\n"), self.document.source("equations")[1] or 0
-        for passage in passages(self.system):
-            place = self.line_of_system(passage.line)
+        typed, first = self.systems[key].split("\n"), self.document.source(key)[1] or 0
+        for passage in passages(self.systems[key]):
+            place = self.line_of(key, passage.line)
             for binding in self.bindings(
                 passage.subject.subscripts if passage.subject else (), place, {}
             ):
                 text = self.at(place, partial(self.indices.expand, passage.text, binding))
                 for number, line in enumerate(text.split("\n"), passage.line):
                     lines.append(line)
-                    in_file = self.document.source(*self.line_of_system(number))[1]
-                    self.equation_lines[first + len(lines)] = EquationLine(
+                    in_file = self.document.source(*self.line_of(key, number))[1]
+                    self.equation_lines[key, first + len(lines)] = EquationLine(
                         line.strip(), typed[number].strip(), in_file
                     )
             if sum(map(len, lines)) > limits.YAML_BYTES:
                 cause = f"are written out to more than the limit of {limits.YAML_BYTES:,} letters."
-                raise self.document.error(f"{cause} Use definitions.", "equations")
+                raise self.document.error(f"{cause} Use definitions.", key)
         return "".join(f"{line}\n" for line in lines)
 
     def check_end(self, key: Indexed, place: Place) -> None:
@@ -379,6 +430,23 @@ class _Writer:
                     raise self.document.error(cause, *here)
                 noise[name] = self.formula(coefficient, (*place, "noise", name), here, inner)
         return flow | {"noise": noise} if noise else flow
+
+    def regime(self, name: str, values: dict[str, _Entry]) -> Any:
+        regime, place = self.data["regimes"][name], ("regimes", name)
+        if not values:
+            return regime
+        switch = self.formula(regime.get("switch"), (*place, "switch"))
+        return regime | {"values": self.section(values, (*place, "values")), "switch": switch}
+
+    def jump(self, name: str, process: _Entry, marks: dict[str, _Entry]) -> Any:
+        place, new = ("jumps", name), dict(_mapping(process.value))
+        self.origins[place] = Origin(process.place, process.binding)
+        if "rate" in new:
+            written = (*process.place, "rate")
+            new["rate"] = self.formula(new["rate"], (*place, "rate"), written, process.binding)
+        if marks:
+            new["marks"] = self.section(marks, (*place, "marks"))
+        return new or process.value
 
     def control(self, control: dict[str, Any], levers: dict[str, _Entry]) -> dict[str, Any]:
         costs = [key for key in ("cost", "terminal_cost") if key in control]
@@ -407,6 +475,10 @@ class _Writer:
 
     def members_of(self, name: Any) -> list[Any]:
         return [x for x, owner in self.owners.items() if owner.startswith(f"{name}[")] or [name]
+
+
+def _bare(key: Any) -> str:
+    return str(key).partition("[")[0].strip()
 
 
 def _mapping(value: Any) -> dict[str, Any]:

@@ -13,9 +13,18 @@ from epiphase.model.tokens import FormulaError
 
 
 class History:
-    """`remembered` are the variables that have a past: the compartments and the environment."""
+    """`remembered` are the variables that have a past: the compartments and the environment.
 
-    def __init__(self, remembered: Collection[sp.Symbol], constants: Collection[sp.Symbol]) -> None:
+    The regimes' `coefficients` have none.
+    """
+
+    def __init__(
+        self,
+        remembered: Collection[sp.Symbol],
+        constants: Collection[sp.Symbol],
+        coefficients: Collection[sp.Symbol],
+    ) -> None:
+        self.coefficients = {*coefficients}
         self.remembered = {*remembered}
         self.constants = {*constants}
         self.past: dict[sp.Symbol, tuple[sp.Symbol, sp.Expr]] = {}

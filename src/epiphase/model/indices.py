@@ -12,6 +12,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from epiphase import limits
 from epiphase.errors import InputError, quoted, spelled_out, suggest
@@ -61,6 +62,8 @@ class Indices:
     groups: tuple[str, ...]
     ranks: Mapping[str, int]
     """Each declared name -> its number of subscripts: 0, 1 for a vector, or 2 for a matrix."""
+    jumps: tuple[str, ...] = ()
+    """The names of the jump processes, whose differentials take an index as dW does."""
 
     def bindings(self, subscripts: Iterable[str], outer: Binding) -> Iterator[Binding]:
         """Every way to give groups to those of the subscripts that are still free indices."""
@@ -89,6 +92,7 @@ class Indices:
             result += text[position : match.start()]
             position = match.end()
             is_wiener = bool(_WIENER.search(result[-3:] + (match["name"] or "")))
+            is_wiener |= (result[-6:] + (match["name"] or "")).endswith(self._jump_differentials)
             if match["summed"]:
                 end = _closing_bracket(text, position)
                 result += self._sum(match["summed"], text[position:end], binding)
@@ -100,6 +104,10 @@ class Indices:
                 # In S[i]I[i], a space must keep the two names apart.
                 result += written + " " * bool(re.match(r"\w", text[position:]))
         return result + text[position:]
+
+    @cached_property
+    def _jump_differentials(self) -> tuple[str, ...]:
+        return tuple(d + name for d in ("d", "d ", "d}", "tilde ") for name in self.jumps)
 
     def _sum(self, index: str, body: str, binding: Binding) -> str:
         if not INDEX.fullmatch(index) or index in self.groups or index in binding:
@@ -155,7 +163,7 @@ class Indices:
             return "", parts[1], parts[2]
         for start in range(max(len(typed) - limits.NAME_LENGTH, 0), len(typed)):
             before, end = typed[:start], typed[start:]
-            fitting = [end] if end in self.ranks else _spellings(end, self.ranks)
+            fitting = [end] if end in self.ranks else spellings(end, self.ranks)
             if len(fitting) == 1:
                 # Only a name that was respelled is set apart, so dS[i] stays one word.
                 apart = fitting != [end] and before not in ("", "d")
@@ -168,7 +176,7 @@ class _Mistake(Exception):
         self.cause, self.fix = cause, fix
 
 
-def _spellings(typed: str, names: Iterable[str]) -> Sequence[str]:
+def spellings(typed: str, names: Iterable[str]) -> Sequence[str]:
     def plain(name: str) -> str:
         return re.sub(r"[\\_{}]", "", spelled_out(unicodedata.normalize("NFKC", name)))
 

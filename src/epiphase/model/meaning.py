@@ -11,6 +11,7 @@ from sympy.logic.boolalg import BooleanAtom, BooleanFunction
 from epiphase import limits
 from epiphase.errors import quoted
 from epiphase.model.ambiguity import Ambiguities, two_readings
+from epiphase.model.dependence import Dependence
 from epiphase.model.functions import FUNCTIONS, indicator, substitute
 from epiphase.model.grammar import Branch, Node, leaves, written
 from epiphase.model.history import History
@@ -45,19 +46,14 @@ class Meaning:
     ) -> None:
         self.names = names
         self.history = history
+        past, coefficients = (history.past, history.coefficients) if history else ({}, set())
+        self.dependence = Dependence(names, variables, past, coefficients)
         self.ambiguities = Ambiguities(names, variables, is_latex)
         self.in_equation = in_equation
         self.differentials: dict[str, sp.Symbol] = {}
         """t, or a Wiener process -> the symbol that stands for its differential."""
         self.depth = 1
         self.line = 0
-
-    def varies(self, name: str) -> bool:
-        """Whether the name stands for something that changes with time."""
-        used = self.names.get(name, sp.pi).free_symbols
-        past = self.history.past if self.history else {}
-        variables = self.ambiguities.variables
-        return name != "t" and any(x == TIME or x in variables or x in past for x in used)
 
     def number(self, node: Node) -> sp.Expr:
         item = self._visit(node)
@@ -224,14 +220,10 @@ class Meaning:
         name, group = written(parts[0]), parts[2]
         assert isinstance(group, Branch)
         nodes, value = _listed(group.parts), self.names[name]
-        if next(leaves(nodes[0])).text == "t":
+        if len(nodes) == 1 and next(leaves(nodes[0])).text == "t":
             return self._earlier(value, TIME - self.number(group))
-        given = {self.names.get(next(leaves(x)).text, sp.pi): self.number(x) for x in nodes}
-        variables = self.ambiguities.variables
-        needed = value.free_symbols & variables
-        if value not in variables and needed and needed <= given.keys() <= variables | {TIME}:
-            return self.checked(substitute(value, given))
-        return self.checked(value * self.number(group))
+        given = {self.names[next(leaves(node)).text]: self.number(node) for node in nodes}
+        return self.checked(substitute(value, given))
 
     def _earlier(self, value: sp.Expr, lag: sp.Expr) -> sp.Expr:
         if self.history is None:

@@ -27,7 +27,7 @@ _RAISED = "ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿᵒᵖʳˢᵗᵘᵛʷˣʸᶻ�
 
 _SPACES = "quad qquad displaystyle textstyle nonumber notag , ; : ! \\ [ ] ( )"
 _COMMANDS = {
-    **{name: f" {name}" for name in FUNCTIONS},
+    **{name: f" {name} " for name in FUNCTIONS},
     **dict.fromkeys([*_SPACES.split(), " "], " "),
     **dict.fromkeys(["frac", "dfrac", "tfrac", "cfrac"], r"\frac "),
     **dict.fromkeys(["cdot", "times", "ast", "star"], "*"),
@@ -43,11 +43,19 @@ _REWRITINGS = [
     (r"\\sqrt ?\[", r"\\root["),  # refused later, or \sqrt[3]{x} would be sqrt(3) times x
     (rf"\\{_FONT} ?\{{ ?([^{{}}\n]{{0,80}}?) ?\}}", r"\1"),
     (r"\{\\(?:rm|it|bf) ([^{}\n]{1,80})\}", r"\1"),
+    (r"\\wide(?=hat|tilde)", r"\\"),
     (r"\\(bar|hat|tilde) ?(?:\{ ?(\w+) ?\}|(\w))", r"\2\3_{\1}"),
     (r"\\left ?\|", " abs("),
     (r"\\right ?\|", ")"),
     (r"\\(?:left|right|[bB]igg?[lr]?)(?![A-Za-z]) ?\.?", ""),
     (r"\\([dt]?frac) ?(\d) ?(\d)", r"\\\1{\2}{\3}"),
+]
+_LEFT_LIMIT = r" ?t ?(?:[\^_] ?)?(?:-|\{ ?- ?\}) ?"
+_TIMES = [
+    # S(t-) is the state before a jump, which is the state that every formula is in.
+    (rf"\({_LEFT_LIMIT}\)|(?<=[\w}}])_\{{{_LEFT_LIMIT}\}}", "(t)"),
+    # I_{t-τ} and β_{r(t)}
+    (r"(?<=[\w}])_\{( ?t ?-(?:[^{}\n]|\{\w{1,64}\}){1,80}| ?\w{1,9} ?\( ?t ?\) ?)\}", r"(\1)"),
 ]
 
 
@@ -80,6 +88,8 @@ def plain_text(text: str, names: Collection[str]) -> str:
     if any(name.endswith("star") for name in names):
         # S* is a name only where no factor can follow: S* - 1 is the product of S and -1.
         text = re.sub(r"(?<=[\w}])\*(?=\s*(?:[)\]},<>^/]|\Z))", "_{star}", text)
+    for pattern, replacement in _TIMES:
+        text = re.sub(pattern, replacement, text)
     if "_" in text:
         text = re.sub(r"(?<![\w^}])\{(\w)\}(?=_)", r"\1", text)  # {S}_h
         text = re.sub(rf"(\^(?:\d|\{{\d\}}))(_{_SCRIPT})", r"\2 \1", text)  # σ^2_1

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from epiphase.model.functions import substitute
 from epiphase.model.symbols import symbol
 from epiphase.model.terms import Term
 
@@ -30,7 +31,7 @@ class Regimes(Term):
 
     def in_regime(self, formula: sp.Expr, regime: int) -> sp.Expr:
         own = zip(map(symbol, self.coefficients), self.values[regime], strict=True)
-        return formula.xreplace(dict(own))
+        return substitute(formula, dict(own))
 
     def averaged(self, formula: sp.Expr) -> sp.Expr:
         """The formula's mean under the stationary law."""

@@ -5,15 +5,19 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
 import sympy as sp
 
 from epiphase.errors import InputError, quoted, suggest
 from epiphase.files.document import Document, Place
 from epiphase.model.constants import in_order, parameter_numbers
 from epiphase.model.equilibria import equilibrium_names
+from epiphase.model.evaluation import evaluate
 from epiphase.model.expression import names_in, parse_expression
+from epiphase.model.functions import substitute
 from epiphase.model.history import History
 from epiphase.model.schema import ModelFile
+from epiphase.model.solved import Solved
 from epiphase.model.symbols import TIME, logarithm_symbol, plain_name, symbol
 
 Names = dict[str, sp.Expr]
@@ -44,7 +48,8 @@ class Scope:
         self.environment = {logarithms.get(name, symbol(name)) for name in environment}
         self.variables = self.state | self.levers | self.environment | self.coefficients
         """The symbols that are functions of time."""
-        self.history = History(self.state | self.environment, self.constants)
+        self.history = History(self.state | self.environment, self.constants, self.coefficients)
+        self.solved: list[Solved] = []
         plain = {item.name: symbol(item.name) for item in declared}
         plain |= {name: sp.exp(item) for name, item in logarithms.items()}
         self.equilibria = {
@@ -56,6 +61,34 @@ class Scope:
         self.names = self.define(file.definitions, outer, ("definitions",))
         self.parameter_formulas = self.formula_parameters()
         self.numbers = parameter_numbers(file.parameters, self.parameter_formulas, document)
+        self.typical = dict(self.numbers)
+        """The same, and the greatest value of each of the regimes' coefficients."""
+
+    @property
+    def population_symbols(self) -> set[sp.Symbol]:
+        """Those that the environment's equations may not hold."""
+        return {*self.state, *self.levers, *self.history.past, *self.equilibria.values()}
+
+    def add_solved(self, constants: Solved) -> tuple[sp.Symbol, ...]:
+        self.solved.append(constants)
+        given = {name: np.array([x]) for name, x in self.numbers.items()}
+        found = constants.numbers(given or {"_": np.zeros(1)})
+        self.numbers |= {name: column.item() for name, column in found.items()}
+        self.typical |= self.numbers
+        return tuple(map(symbol, constants.names))
+
+    def move_to_environment(self, name: str) -> None:
+        kept = [other for other in self.file.compartments if other != name]
+        self.file = self.file.model_copy(update={"compartments": kept})
+        self.state.remove(symbol(name))
+        self.environment.add(symbol(name))
+
+    def follow_logarithm(self, name: str) -> None:
+        """From here on, formulas hold exp(ln name) in place of the name."""
+        change = {symbol(name): sp.exp(logarithm_symbol(name))}
+        self.names = {key: substitute(formula, change) for key, formula in self.names.items()}
+        self.environment = self.environment - {symbol(name)} | {logarithm_symbol(name)}
+        self.variables.add(logarithm_symbol(name))
 
     def check_distinct(self, declared: Sequence[Declared]) -> None:
         seen = {"t": "time"}
@@ -131,6 +164,11 @@ class Scope:
                 fix = "Write it in other parameters, or move it to `definitions`."
                 raise self.document.error(f"{cause} {fix}", "parameters", name)
         return in_order(formulas, self.document, "parameters")
+
+    def typical_value(self, formula: sp.Expr) -> float:
+        """At the file's parameters, where all else is small and positive."""
+        given = {item.name: 0.01 for item in formula.free_symbols} | self.typical
+        return evaluate([formula], given).item()
 
     def sign(self, formula: sp.Expr) -> int:
         """1 or -1 if the formula plainly has that sign at every positive state; otherwise 0.

@@ -32,7 +32,7 @@ from epiphase.model.cycles import Speeds, cycles_in
 from epiphase.model.discontinuous import Modulo
 from epiphase.model.functions import substitute
 from epiphase.model.jumps import Jump
-from epiphase.model.surroundings import sample_surroundings, with_past
+from epiphase.model.surroundings import mark_at, sample_surroundings, with_past
 from epiphase.model.switching import held, jumps_in, switches, switching_times, thresholds
 from epiphase.model.symbols import resting_symbol
 from epiphase.model.terms import Drift, Term
@@ -255,6 +255,9 @@ def may_go_negative(model: Model, values: Values) -> list[str]:
             and type(term) is not Jump
             and any(amount.has(*map(symbol, found)) for amount in term.amounts)
         }
+        fed |= {
+            x for x in model.compartments if found and _can_jump_to_zero(model, x, samples | dipped)
+        }
         if fed <= found:
             break
         found |= fed
@@ -262,14 +265,22 @@ def may_go_negative(model: Model, values: Values) -> list[str]:
 
 
 def _can_jump_to_zero(model: Model, name: str, samples: Values) -> bool:
-    """Whether all the terms of some jump process together can take all that is there, or more."""
+    """Whether the terms of some jump process together can take all that is there, or more.
+
+    Far out in a mark's tail, rounding makes (exp(z) - 1) I take all of I. So only a typical mark
+    counts for landing on zero, and any mark for passing it.
+    """
     for process in model.jump_processes:
         terms = [x for x in model.terms_of_kind(Jump) if x.process == process and x.sign(name)]
         size = switched_on(sp.Add(*(x.sign(name) * x.size for x in terms)), samples, [name])
-        for before in (samples[name], 1e-40 * samples[name]):
-            change, rate = evaluate([size, process.rate], {**samples, name: before})
-            if ((before + change <= 0) & (rate > 0)).any():
-                return True
+        typical = {
+            x.name: mark_at(x, np.linspace(0, 1, _SAMPLES), samples, 2) for x in process.marks
+        }
+        for before in (np.abs(samples[name]), 1e-40 * np.abs(samples[name])) if terms else ():
+            for marks, margin in (({}, -1e-12), (typical, 1e-14)):
+                change, rate = evaluate([size, process.rate], {**samples, **marks, name: before})
+                if ((before + change <= margin * before) & (rate > 0)).any():
+                    return True
     return False
 
 
@@ -367,7 +378,7 @@ def waves(model: Model) -> dict[sp.Expr, Speeds]:
     """
     found: dict[sp.Expr, Speeds] = {}
     for formula in model.formulas:
-        found |= cycles_in(formula, model.state)
+        found |= cycles_in(formula, (*model.state, *model.surroundings))
     return {wave: found[wave] for wave in sorted(found, key=sp.default_sort_key)}
 
 
@@ -401,8 +412,11 @@ def constants(model: Model) -> list[sp.Symbol]:
 def _exponents(model: Model) -> list[str]:
     """The parameters that appear in the exponent of a power."""
     powers = {power for formula in model.with_levers.formulas for power in formula.atoms(sp.Pow)}
-    names = {str(item) for power in powers for item in power.exp.free_symbols}
-    return sorted(names & set(model.parameters))
+    exponents = [power.exp for power in powers]
+    if regimes := model.regimes:
+        exponents = [regimes.in_regime(x, k) for x in exponents for k in range(len(regimes.names))]
+    names = {str(item) for exponent in exponents for item in exponent.free_symbols}
+    return sorted(names & set(model.own_parameters).union(model.equilibria))
 
 
 def _common_period(speeds: Array) -> float:

@@ -1,8 +1,8 @@
 """Where a model's formulas jump.
 
 A *switch* is a comparison, floor or mod of t and constants alone, such as (t > 30). It jumps at
-times that are known in advance. A *threshold* is one that depends on the state or on a lever, such
-as (I > 0.1). It jumps at times that differ from path to path.
+times that are known in advance. A *threshold* is one that depends on the state, its surroundings
+or a lever, such as (I > 0.1). It jumps at times that differ from path to path.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -120,7 +120,7 @@ def _program(parts: tuple[sp.Expr, ...]) -> Switches:
 
 def _varying(model: Model) -> frozenset[sp.Symbol]:
     levers = model.control.levers if model.control else ()
-    return frozenset([*model.state, *map(symbol, levers)])
+    return frozenset([*model.state, *model.surroundings, *map(symbol, levers)])
 
 
 def _switches_in(part: sp.Expr, varying: frozenset[sp.Symbol]) -> Iterator[sp.Expr]:

@@ -1,10 +1,11 @@
 """The lexer: plain text to the grammar's tokens, with each run of letters split into names."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 from epiphase.errors import quoted, suggest
+from epiphase.model.dependence import Dependence
 from epiphase.model.functions import FUNCTIONS
 from epiphase.model.spelling import Reading, Vocabulary
 
@@ -27,8 +28,9 @@ _ARGUMENTS = re.compile(rf" ?\( *({WORD.pattern}(?: *, *{WORD.pattern})*) *\)")
 _POWER_THEN_TIME = re.compile(r" ?\^(?:\w|\{[^{}]{1,40}\}|\(\d+\))( ?\( ?t ?\))")
 _EARLIER = r" ?[(\[] ?t ?[-+]"
 _POWER_THEN_EARLIER = re.compile(rf" ?\^(?:\w|\{{[^{{}}]{{1,40}}\}}|\(\d+\))(?={_EARLIER})")
-_AT_A_TIME = rf"{WORD.pattern}(?: ?\( ?t\b(?:[^()]|\([^()]*\))*\))?"
-_VARIABLES_AT_TIMES = re.compile(rf" ?\( *{_AT_A_TIME}(?: *, *{_AT_A_TIME})* *\)")
+_AT_A_TIME = re.compile(rf"({WORD.pattern})(?: ?\( ?t\b(?:[^()]|\([^()]*\))*\))?")
+_AT_TIMES = re.compile(rf" ?\(( *{_AT_A_TIME.pattern}(?: *, *{_AT_A_TIME.pattern})*) *\)")
+_OF_THE_CHAIN = re.compile(r" ?\( ?([^\W\d_]+)(?: ?\( ?t ?\)|_t|_\{t\}) ?\)")
 _NEXT = re.compile(r"\s*(\S?)")
 _DIFFERENTIAL = re.compile(r"d(?:t|[WBVZw](?:\d+|_\d+t?|_[^\W\d_][^\W_]*)?(?:_[^\W_]+)*)$")
 
@@ -64,6 +66,8 @@ def unexpected(token: Token | None, text: str) -> FormulaError:
     if token is None:
         fix = "Complete the formula and close its brackets."
         return FormulaError("an unexpected end", fix, text.rstrip().count("\n"))
+    if token.text in ("\\int", "∫"):
+        return integral_error(text, token.line)
     if token.text == "," and re.search(r"\d,\d", text):
         fix = "Write a decimal point, and no separators."
         return FormulaError("a decimal comma", fix, token.line)
@@ -71,20 +75,33 @@ def unexpected(token: Token | None, text: str) -> FormulaError:
     return FormulaError(f"unexpected {quoted(token.text)}", fix, token.line)
 
 
+def integral_error(text: str, line: int) -> FormulaError:
+    if not re.search(r"\( ?d ?t ?[,;]|[,;] ?d ?t ?\)|[νλπ] ?\( ?d", text):
+        fix = "Use a fixed delay such as I(t - tau), or a chain of compartments for a spread one."
+        return FormulaError("an integral", fix, line)
+    return FormulaError(
+        "an integral over the marks of jumps",
+        "Write ∫ γ(u) S Ñ(dt, du) as z*S dN, with z for γ(u), and declare "
+        "`jumps: {N: {rate: 1, marks: {z: {uniform: [-0.1, 0.2]}}, compensated: true}}`. "
+        "The rate is the total mass of the Lévy measure.",
+        line,
+    )
+
+
 class Lexer:
     """For the formulas of one scope. In an equation, dt, dW and the `jumps`' dJ are tokens too.
 
-    `varies` says whether a name changes with time. Only then is X(t - tau) no product.
+    Without a `dependence`, X(t - tau) is read as a product.
     """
 
     def __init__(
         self,
         names: Iterable[str],
         in_equation: bool = False,
-        varies: Callable[[str], bool] = lambda name: False,
+        dependence: Dependence | None = None,
         jumps: Iterable[str] = (),
     ) -> None:
-        self.varies = varies
+        self.dependence = dependence or Dependence()
         self.jumps = Vocabulary(jumps)
         self.declared = list(names)
         self.has_own_pi = any(name in self.declared for name in PI)
@@ -129,16 +146,23 @@ class Lexer:
     def _application(self, name: str, text: str, position: int) -> tuple[bool, str]:
         """Whether the name is applied to what follows, as in I(t - tau) and f(S(t), I(t - tau)).
 
-        In the text that is returned, I^2(t - tau) has become I(t - tau)^2.
+        In the text that is returned, I^2(t - tau) has become I(t - tau)^2, and β(r(t)) just β.
         """
+        chain = _OF_THE_CHAIN.match(text, position)
+        if chain and self.dependence.on_regime_alone(name) and not self.vocabulary.fits(chain[1]):
+            return False, text[:position] + text[chain.end() :]
         power = _POWER_THEN_EARLIER.match(text, position)
         start = power.end() if power else position
-        if re.compile(_EARLIER).match(text, start) and self.varies(name):
+        if re.compile(_EARLIER).match(text, start) and self.dependence.on_time(name):
             end = _end_of_brackets(text, start)
             if re.search("[<>]", text[start:end]):
                 return False, text
             return True, text[:position] + text[start:end] + text[position:start] + text[end:]
-        return bool(_VARIABLES_AT_TIMES.match(text, position)) and self.varies(name), text
+        listed = _AT_TIMES.match(text, position)
+        words = _AT_A_TIME.findall(listed[1]) if listed else []
+        fits = [self.vocabulary.fits(re.sub("[{}]", "", word)) for word in words]
+        are_names = bool(fits) and all(len(names) == 1 for names in fits)
+        return are_names and self.dependence.on_these(name, [x for (x,) in fits]), text
 
     def _run(self, word: str, following: str, line: int) -> list[Token]:
         """The tokens of a run of letters. `following` is the next character that is no space."""
@@ -167,6 +191,8 @@ class Lexer:
             first, second = (quoted("*".join(map(_typed, option))) for option in options[:2])
             cause = f"{quoted(run)} has two readings, {first} and {second},"
             raise FormulaError(cause, "Write the one that you mean.", line)
+        if not options and (call := re.fullmatch(r"(ln|log)([^\x00-\x7f]\w*)", run)):  # lnβ
+            return [Token("FUNCTION", call[1], line), *self._run(call[2], following, line)]
         if not options:
             raise self._unknown(run, following, line)
         return options[0]

@@ -1,5 +1,6 @@
 """A model file whose groups are written out, and which still speaks of what the user wrote."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -40,13 +41,13 @@ class WrittenOut(Document):
     owners: dict[str, str]
     """A written-out name -> the same with brackets: gamma_old -> gamma[old]."""
     tables: tuple[Path, ...]
-    equation_lines: dict[int, EquationLine]
-    """By the line that each would be on, if the written-out equations stood in the file."""
+    equation_lines: dict[tuple[str | int, int | None], EquationLine]
+    """By key, and by the line that each would be on if it stood written out in the file."""
 
     def source(self, *place: str | int) -> tuple[str, int | None]:
         file, line = self.written.source(*self._origin(place).place)
-        if place[:1] == ("equations",) and line in self.equation_lines:
-            return file, self.equation_lines[line].line
+        if place and (place[0], line) in self.equation_lines:
+            return file, self.equation_lines[place[0], line].line
         return file, line
 
     def where(self, *place: str | int) -> str:
@@ -79,9 +80,10 @@ def as_written(document: Document, validated: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def totals_of(document: Document) -> dict[str, tuple[str, ...]]:
+def totals_of(document: Document, compartments: Collection[str]) -> dict[str, tuple[str, ...]]:
     members = document.members if isinstance(document, WrittenOut) else {}
-    return {name: tuple(parts) for name, parts in members.items()}
+    totals = {name: tuple(x for x in parts if x in compartments) for name, parts in members.items()}
+    return {name: parts for name, parts in totals.items() if parts}
 
 
 def tables_of(document: Document) -> tuple[Path, ...]:
