@@ -180,9 +180,10 @@ def nodes(kind):
 
 def test_no_source_goes_round_the_terms():
     attributes = list(nodes(ast.Attribute))
-    # build.py reads the key `flows` of a model file.
+    # These read the key `flows` of a model file.
     assert {file for file, node in attributes if node.attr == "flows"} <= {
         "model/build.py",
+        "model/build_flows.py",
     }
     # These leave out all other kinds, so they may be read only behind a layer's refusal.
     partial = {"drift", "diffusion", "new_infections", "wieners", "terms_of_kind"}

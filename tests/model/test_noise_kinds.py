@@ -367,7 +367,7 @@ def test_spellings_of_delays(text, plain):
 def test_delayed_infections_and_outflows():
     ripe = "b*exp(-m*tau)*S(t - tau)*I(t - tau)"
     model = make_model(
-        equations=f"dS = (m - b*S*I - m*S) dt\ndE = (b*S*I - {ripe} - m*E) dt\ndI = ({ripe} - I) dt",
+        equations=f"dS = (m - bSI - mS) dt\ndE = (bSI - {ripe} - mE) dt\ndI = ({ripe} - I) dt",
         infected=["E", "I"],
         parameters={"b": 2, "m": 0.1, "tau": 3},
         initial={"S": 1, "E": 0, "I": 0.1},

@@ -104,7 +104,8 @@ def text_columns(dataset: xr.Dataset) -> Columns:
 def _input_names(experiment: Experiment) -> list[str]:
     """The parameters and the noise multiplier. A parameter named `noise` takes its place."""
     return [
-        *experiment.model.parameters,
+        *experiment.model.own_parameters,
+        *experiment.model.equilibria,
         *([] if "noise" in experiment.model.parameters else [NOISE.name]),
     ]
 

@@ -51,7 +51,7 @@ def table_columns(path: Path, models: list[Model]) -> tuple[Table, dict[str, Arr
     """A table of cells, and the values in its columns of numbers."""
     sizes = {"R0": 1.0, "noise": 1.0}
     for model in models:
-        sizes |= {n: x for n, x in model.parameters.items() if n not in model.equilibria}
+        sizes |= {name: model.parameters[name] for name in model.own_parameters}
     others = {name for model in models for name in (*model.compartments, *model.definitions, "t")}
     table = read_table(path, Names(sizes, others))
     if not table.columns or len(table.lines) > limits.CELLS:
@@ -83,7 +83,7 @@ def table_columns(path: Path, models: list[Model]) -> tuple[Table, dict[str, Arr
 
 
 def check_axis(model: Model, name: str, where: str) -> None:
-    known = [*(n for n in model.parameters if n not in model.equilibria), "R0", "noise"]
+    known = [*model.own_parameters, "R0", "noise"]
     if name not in known:
         raise InputError(
             f"{model.name} has no parameter {quoted(name)}. {suggest(name, known)}", where

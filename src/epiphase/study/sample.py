@@ -53,7 +53,7 @@ def draw(study: StudySection, model: Model, document: Document, place: Place) ->
 def describe_share(model: Model) -> str:
     """What `ranges: 20%` does to this model, for the user to check."""
     varied = _varied_by_a_share(model)
-    kept = [name for name in model.parameters if name not in (*varied, *model.equilibria)]
+    kept = [name for name in model.own_parameters if name not in varied]
     others = f" Not {', '.join(kept)}: a formula follows the others, and 0 stays 0." * bool(kept)
     return f"the sample varies {', '.join(varied)}.{others}"
 
@@ -65,8 +65,8 @@ def _default(name: str, study: StudySection, model: Model) -> float:
 
 
 def _varied_by_a_share(model: Model) -> list[str]:
-    fixed = (*model.parameter_formulas, *model.equilibria)
-    return [name for name, value in model.parameters.items() if name not in fixed and value != 0]
+    numbers = [name for name in model.own_parameters if name not in model.parameter_formulas]
+    return [name for name in numbers if model.parameters[name] != 0]
 
 
 def _check(spec: SampleRange) -> None:
