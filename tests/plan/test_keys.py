@@ -344,9 +344,9 @@ def test_the_order_of_axes_simulates_nothing(reruns):
     assert reruns(file_of("adaptive"), after) == DATASETS | LAST
 
 
-def test_the_order_of_studies_remakes_only_the_page(reruns):
+def test_the_order_of_studies_remakes_only_the_summary_and_the_page(reruns):
     files = ({"studies": dict.fromkeys(order, STUDIES["scenario"])} for order in ("abc", "bac"))
-    assert reruns(*files) == {"page"}
+    assert reruns(*files) == LAST
 
 
 def test_a_comparison_follows_each_of_its_datasets(reruns):

@@ -1,6 +1,7 @@
 """Starting a program as a terminal does, and watching what becomes of its processes."""
 
 import os
+import pty
 import signal
 import subprocess
 import time
@@ -62,6 +63,21 @@ def started(*words, folder):
         if group_of(process):
             os.killpg(process.pid, signal.SIGKILL)
         process.wait()
+
+
+def in_a_terminal(*words, folder):
+    """All that a program writes to a terminal of its own."""
+    ours, theirs = pty.openpty()
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
+    with subprocess.Popen(words, cwd=folder, stdout=theirs, stderr=theirs, env=environment) as run:
+        os.close(theirs)
+        screen = b""
+        with suppress(OSError):  # Linux's way of saying that the other end is closed
+            while part := os.read(ours, 4096):
+                screen += part
+    os.close(ours)
+    assert run.returncode == 0, screen
+    return screen.decode()
 
 
 def locks(folder):

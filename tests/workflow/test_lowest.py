@@ -51,7 +51,9 @@ def test_a_small_study_of_each_kind_and_its_report(tmp_path):
     for row in (["beta", "sigma"], [0.5, 0], [3, 0]):
         book.active.append(row)
     book.save(tmp_path / "cells.xlsx")
-    run(tmp_path, "--cores", 2)
+    printed = command("epiphase", "run", "study.yaml", "--cores", 2, folder=tmp_path)
+    assert "Running" in printed and printed.rstrip().endswith("results/report.html")
+    assert "<math" in (tmp_path / "results/report.html").read_text()
     assert results(tmp_path)["outcome"].sel(noise=0).values.tolist() == [
         "extinct",
         "persistent",

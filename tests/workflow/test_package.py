@@ -49,3 +49,4 @@ def test_init_then_run_gives_a_phase_diagram(source, tmp_path, monkeypatch):
         folder=tmp_path,
     )
     assert (tmp_path / "out/results/noise_map/sis/phase.png").stat().st_size > 20_000
+    assert "<math" in (tmp_path / "out/results/report.html").read_text()

@@ -10,6 +10,8 @@ import time
 import pandas as pd
 import pytest
 import xarray as xr
+from browser import dom_of
+from running import in_a_terminal
 from support import BIN, ROOT, SIS, STUDY, command, jobs_in, results, run, write_study
 
 TWO = (
@@ -29,8 +31,22 @@ figures: {dpi: 40}
 @pytest.fixture(scope="session")
 def finished(tmp_path_factory):
     folder = write_study(tmp_path_factory.mktemp("first") / "my study #1", TWO)
-    assert len(jobs_in(run(folder, "--cores", 2))) == 8
+    (folder / "printed").write_text(quiet_run(folder, "--cores", 2))
+    assert len(jobs_in(log_of(folder))) == 9
     return folder
+
+
+def quiet_run(folder, *options, **more):
+    return command("epiphase", "run", "study.yaml", *options, folder=folder, **more)
+
+
+def log_of(folder):
+    return (folder / ".epiphase/run.log").read_text()
+
+
+def summary_of(folder):
+    findings = (folder / "results/summary/findings.txt").read_text()
+    return f"{findings}\nReport: {folder}/results/report.html\n"
 
 
 @pytest.fixture
@@ -39,8 +55,8 @@ def folder(finished, tmp_path):
 
 
 def kinds(output):
-    """The study and the kind of file of each job, without the summary."""
-    parts = [job.split("/") for job in jobs_in(output) if "summary" not in job]
+    """The study and the kind of file of each job, without the summary and the page."""
+    parts = [job.split("/") for job in jobs_in(output) if job.count("/") > 2]
     return sorted(f"{part[1]} {part[3].partition('.')[0]}" for part in parts)
 
 
@@ -54,6 +70,13 @@ def test_a_first_run(finished):
     assert "100%" in next((finished / "results/map/sis/logs").glob("*-0-3.log")).read_text()
 
 
+def test_away_from_a_terminal_a_run_prints_a_few_plain_lines(finished):
+    printed = (finished / "printed").read_text()
+    assert printed.startswith("Running 9 jobs.") and printed.endswith(summary_of(finished))
+    assert "Map: Of 6 cells, the infection dies out in 3 and persists in 3." in printed
+    assert len(printed.splitlines()) < 16 and "\x1b" not in printed and "\r" not in printed
+
+
 def test_comments_number_formats_and_key_order_rerun_nothing(folder):
     study = TWO.replace(
         "    paths: 100\n    horizon: 20\n", "    horizon: 20.0\n    paths: 1e2  # many\n"
@@ -61,12 +84,16 @@ def test_comments_number_formats_and_key_order_rerun_nothing(folder):
     write_study(
         folder, study, "# A comment\n" + SIS.replace("beta: 3, gamma: 1,", "gamma: 1.0, beta: 3,")
     )
-    assert "Nothing to be done" in run(folder)
+    printed = quiet_run(folder)
+    assert printed.startswith("Nothing to be done") and printed.endswith(summary_of(folder))
 
 
-def test_a_style_only_redraws(folder):
+def test_a_style_only_redraws_and_a_terminal_shows_a_bar(folder):
     write_study(folder, TWO.replace("chunk_size: 3", "chunk_size: 3\n    figures: {width: 4}"))
-    assert kinds(run(folder)) == ["map phase"]
+    screen = in_a_terminal(BIN / "epiphase", "run", "study.yaml", folder=folder)
+    assert kinds(log_of(folder)) == ["map phase"]
+    assert "━" in screen and "0 of 3 jobs, about" in screen and "2 of 3 jobs" in screen
+    assert "rule " not in screen and screen.rstrip().endswith("results/report.html")
 
 
 def test_a_claim_simulates_nothing(folder):
@@ -124,7 +151,9 @@ def test_a_truncated_chunk_is_an_error_and_the_next_run_mends_it(folder):
     before = results(folder)
     chunk = next((folder / "results/map/sis/chunks").iterdir())
     chunk.write_bytes(chunk.read_bytes()[:500])
-    assert "truncated or damaged" in run(folder, status=1)
+    printed = quiet_run(folder, status=1)
+    assert "the job `aggregate` of map/sis failed" in printed and "Report:" not in printed
+    assert printed.count("truncated or damaged") == 1 and len(printed.splitlines()) < 8
     assert kinds(run(folder)) == ["map chunks", "map dataset", "map phase"]
     xr.testing.assert_identical(results(folder), before)
 
@@ -139,7 +168,7 @@ def test_a_killed_run_resumes_on_one_core_with_the_same_bits(finished, tmp_path)
         while process.poll() is None and len(list(tmp_path.glob("results/map/sis/logs/*"))) < 2:
             time.sleep(0.02)
         os.killpg(process.pid, signal.SIGKILL)
-    refusal = run(tmp_path, "--cores", 1, status=1)
+    refusal = quiet_run(tmp_path, "--cores", 1, status=1)
     assert "`epiphase run study.yaml --resume --cores 1`" in refusal and "--unlock" not in refusal
     assert kinds(run(tmp_path, "--resume", "--cores", 1)).count("map chunks") == 2
     xr.testing.assert_identical(results(tmp_path), results(finished))
@@ -152,7 +181,8 @@ def snakemake(folder, *options, **more):
 
 
 def test_configfile_replaces_the_default_studies_and_config_amends_it(folder):
-    assert "Nothing to be done" in snakemake(folder, "-n", "--configfile", "study.yaml")
+    printed = snakemake(folder, "--cores", 1, "--configfile", "study.yaml")
+    assert "Nothing to be done" in printed and printed.endswith(summary_of(folder))
     amended = snakemake(
         folder, "-n", "--configfile", "study.yaml", "--config", "studies={other: {paths: 3e1}}"
     )
@@ -191,6 +221,7 @@ def test_the_workflow_as_a_module_with_a_whole_config_or_a_part(tmp_path):
     for rule in ("all", "simulate", "refine", "aggregate", "plot_grid_with_claims", "compare"):
         assert f"rule phase_{rule}:" in output
     assert (tmp_path / "results/map/comparison.png").exists()
+    assert output.endswith(summary_of(tmp_path))
     assert len(pd.read_parquet(tmp_path / "results/map/sis/refined.parquet")) > 0
 
     write_study(tmp_path, "samples: [a, b]\nphase:\n" + textwrap.indent(study, "  "))
@@ -201,38 +232,15 @@ def test_the_workflow_as_a_module_with_a_whole_config_or_a_part(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:invalid escape")
-def test_the_report_opens_offline_in_a_browser(folder, tmp_path):
-    browser = (
-        shutil.which("chromium")
-        or shutil.which("chromium-browser")
-        or pytest.skip("needs Chromium")
-    )
+def test_snakemakes_own_report_opens_offline_in_a_browser(folder):
     write_study(
         folder,
         TWO.replace(
             "  map:\n", "  map:\n    description: '<img src=x onerror=alert(1)> *bold* {{ 6*7 }}'\n"
         ),
     )
-    assert "ERROR" not in run(folder, "--report", "report.html")
-    flags = (
-        "--headless --disable-gpu --disable-quic --no-first-run "
-        "--disable-background-networking --disable-component-update --disable-sync"
-    )
-    page = command(
-        *(
-            browser,
-            *flags.split(),
-            *["--no-sandbox"] * (os.getuid() == 0),
-            f"--user-data-dir={tmp_path}/browser",
-        ),
-        *(
-            "--host-resolver-rules=MAP * ~NOTFOUND",
-            "--virtual-time-budget=5000",
-            "--dump-dom",
-            (folder / "report.html").as_uri(),
-        ),
-        folder=folder,
-    )
+    assert "ERROR" not in quiet_run(folder, "--report", "report.html")
+    page = dom_of(folder / "report.html")
     drawn = page[page.index('<div id="app"') :].partition("<script")[0]
     assert all(text in drawn for text in ("map", "other", "summary", "seed 0", "numba"))
     captions = page.encode().decode("unicode_escape", "ignore")

@@ -42,8 +42,10 @@ def test_a_cancelled_job_is_retried_with_more_and_the_data_equal_a_local_runs(lo
             time.sleep(0.1)
             running = command("squeue", "-h", "-t", "running", "-o", "%i", folder=tmp_path).split()
         command("scancel", *running[:1], folder=tmp_path)
-    output = (tmp_path / "log").read_text()
-    assert process.returncode == 0, output
+    printed = (tmp_path / "log").read_text()
+    assert process.returncode == 0, printed
+    assert "CANCELLED" in printed and "Trying the job" in printed
+    output = (tmp_path / ".epiphase/run.log").read_text()
     assert "CANCELLED" in output and "Trying to restart" in output
     assert "runtime=6" in output and "runtime=11" in output
     xr.testing.assert_identical(results(tmp_path), local)

@@ -58,7 +58,8 @@ def test_a_signal_stops_the_whole_run(planned, words, send, number):
         assert process.wait(PATIENCE) == -number
         assert not group_of(process) and not locks(planned)
     output = (planned / "output").read_text()
-    assert f"Stopped by {number.name}" in output and "Finished job" not in output
+    assert f"Stopped by {number.name}" in output and "failed" not in output
+    assert "Finished job" not in (planned / ".epiphase/run.log").read_text()
     assert ("KeyboardInterrupt" in output.splitlines()[-1]) == (words is PYTHON)
     assert not list(planned.glob("results/*/*/chunks/*"))
 

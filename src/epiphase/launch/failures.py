@@ -13,11 +13,17 @@ _MOST_LINES = 8
 
 def failure_message(rule: str, log: Path | None, seen: str) -> str:
     """`seen` is what Snakemake or the cluster's scheduler said of this job."""
-    cause = _cause_in(log) or _signal_in(seen) or _last_lines(seen) or "It left no message."
+    cause = _cause_in(log) or _ended_by(_signal_in(seen)) or _last_lines(seen)
+    cause = cause or "It left no message."
     # A log is results/STUDY/MODEL/logs/NAME.log, or lies in the folder that its job writes to.
     subject = "/".join(part for part in log.parts[1:-1] if part != "logs") if log else ""
     lines = [f"Error: the job `{rule}`{f' of {subject}' if subject else ''} failed.", cause]
     return "\n".join([*lines, f"Its log: {log.absolute()}"] if log else lines).replace("\n", "\n  ")
+
+
+def was_stopped(seen: str) -> bool:
+    """Whether the job was ended by one of the signals that stop a whole run."""
+    return _signal_in(seen) in ("SIGINT", "SIGTERM", "SIGHUP")
 
 
 def _cause_in(log: Path | None) -> str:
@@ -36,9 +42,12 @@ def _signal_in(seen: str) -> str:
     if not (killed := _KILLED.search(seen)):
         return ""
     names = {128 + number: number.name for number in signal.Signals}
-    name = killed["name"] or names.get(int(killed["status"]), "a signal")
+    return killed["name"] or names.get(int(killed["status"]), "")
+
+
+def _ended_by(name: str) -> str:
     hint = " A lack of memory is the usual cause: try fewer --cores." if name == "SIGKILL" else ""
-    return f"It was ended by {name}.{hint}"
+    return name and f"It was ended by {name}.{hint}"
 
 
 def _last_lines(text: str) -> str:

@@ -15,7 +15,7 @@ from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
 from epiphase.launch.display import Display
-from epiphase.launch.failures import failure_message
+from epiphase.launch.failures import failure_message, was_stopped
 from epiphase.launch.progress import RunProgress, duration
 from epiphase.launch.run_events import NOTHING_TO_DO
 from epiphase.plan.records import FOLDER
@@ -53,6 +53,8 @@ class LogHandler(LogHandlerBase):
         """What came before the run was known to be one, and whether it has been shown."""
         self.last_error = ""
         self.failed: set[int] = set()
+        self.causes: set[str] = set()
+        self.interrupted: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
         text, event = self.format(record), getattr(record, "event", None)
@@ -94,14 +96,20 @@ class LogHandler(LogHandlerBase):
                 self.display.say(text)
 
     def _show_failure(self, record: Any) -> None:
-        """Snakemake reports a failure again at the end of the run."""
+        """Once. Snakemake reports it again at the end, and a study's chunks may all fail alike."""
         if self.progress:
             self.progress.end(record.jobid, succeeded=False)
         log = _log_of(record)
         seen, self.last_error = record.rule_msg or self.last_error, ""
-        if record.jobid not in self.failed and not self.stopping:
-            self.display.say(failure_message(record.rule_name, log, seen))
+        if record.jobid in self.failed or self.stopping:
+            return
         self.failed.add(record.jobid)
+        message = failure_message(record.rule_name, log, seen)
+        if was_stopped(seen):  # Ctrl-C can reach a job before it reaches us
+            self.interrupted.append(message)
+        elif (cause := message.rpartition("\n")[0]) not in self.causes:
+            self.causes.add(cause)
+            self.display.say(message)
 
     def _open_log(self) -> None:
         try:
@@ -123,6 +131,8 @@ class LogHandler(LogHandlerBase):
             if not shown:
                 self.display.say(text)
         if self.progress and not self.stopping:
+            for message in self.interrupted:
+                self.display.say(message)
             done, count = len(self.progress.finished), len(self.progress.costs)
             self.display.say(
                 f"Finished in {duration(self.progress.elapsed)}."
