@@ -71,7 +71,7 @@ class Acceptance:
         for row, (label, code) in updates.items():
             old = loop.let(f"old_{label}", str(row))
             value = code if code.isidentifier() else loop.let(f"new_{label}", code.format(old=old))
-            loop.lines.append(f"{row} = choose({accepted}, {value}, {old})")
+            loop.lines.append(f"{row} = updated({accepted}, {value}, {old})")
         loop.lines.append(f"{workspace.rejected} = 0.0 if {accepted} else 1.0")
         loop.lines.append(f"rejected += not {accepted}")
 

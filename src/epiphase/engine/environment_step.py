@@ -49,10 +49,10 @@ def hold_environment(stage: Stage) -> None:
     is_held = loop.let("is_held", f"t_midpoint < {until}")
     for name in workspace.environment:
         held = workspace.new_state_row(f"held_{workspace.names[name]}")
-        loop.lines.append(f"{held} = choose({is_held}, {held}, {loop.value(symbol(name))})")
+        loop.lines.append(f"{held} = updated(not {is_held}, {loop.value(symbol(name))}, {held})")
         workspace.surroundings[symbol(name)] = held
     is_new = " & ".join(f"({test})" for test in [f"not {is_held}", *stage.tests])
-    loop.lines.append(f"{until} = choose({is_new}, work[header.CLOCK] + drift_step, {until})")
+    loop.lines.append(f"{until} = updated({is_new}, work[header.CLOCK] + drift_step, {until})")
 
 
 def linear_slope(variable: EnvironmentVariable) -> sp.Expr | None:

@@ -31,7 +31,7 @@ from numpy import floor
 from epiphase.engine import events, header
 from epiphase.engine.intervals import intervals
 from epiphase.engine.vectormath import OPTIONS, choose, exp, expm1, exprel, larger, smaller
-from epiphase.engine.vectormath import positive_factor, wide_exp, wide_exprel
+from epiphase.engine.vectormath import positive_factor, updated, wide_exp, wide_exprel
 
 SIGNATURE = types.int64(types.CPointer(types.float64), types.CPointer(types.float64), types.int64)
 """

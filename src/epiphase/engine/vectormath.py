@@ -41,6 +41,15 @@ def choose(_context: Any, _condition: Any, _if_true: Any, _if_false: Any) -> Any
 
 
 @inlined
+def updated(condition: bool, new: float, old: float) -> float:
+    """What to store where `old` was read.
+
+    Without the 0 the compiler would make this a masked store, which is many times slower on AMD.
+    """
+    return choose(condition, new, old + 0.0)
+
+
+@inlined
 def _exp_parts(x: float) -> tuple[float, float]:
     """e^x = power * (1 + rest), with a power of two."""
     shifted = x * (1 / LN2) + _ROUND
