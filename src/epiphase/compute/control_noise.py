@@ -15,12 +15,15 @@ from epiphase.control.coordinates import find_coordinates
 from epiphase.control.feedback import ExpectedCost, expected_cost
 from epiphase.control.forcing import forcing_mesh, is_resolved, slivers
 from epiphase.control.grid import GridSolution
-from epiphase.control.pilot import StochasticProblem
+from epiphase.control.kinds import why_no_feedback, with_wiener_noise_alone
+from epiphase.control.pilot import StochasticProblem, run_pilot
 from epiphase.control.schedule import CONVERGED, Levers
 from epiphase.measure.policies import Estimate, Trial, try_policies
 from epiphase.measure.settings import Settings
-from epiphase.model.core import Model, Values
+from epiphase.model.core import Model, Values, evaluate
 from epiphase.model.policy import Policy
+from epiphase.model.stationary_law import rate_table
+from epiphase.model.surroundings import in_each_regime
 from epiphase.study.chunks import Arrays
 from epiphase.study.schema import ControlSection
 
@@ -29,6 +32,7 @@ _SCHEDULE_COLUMNS = {"none": "cost_uncontrolled", "open_loop": "cost_open_loop"}
 _SCHEDULE_TIMES = 1201
 _POLICY_TIMES = 11
 _MOST_STEPS = 2**20  # that the ensemble takes for the sake of a short pulse
+_FEWEST_EVENTS = 25  # Cochran's rule for a Poisson count, whose skewness is 1/√mean
 _MISSING = Estimate(math.nan, math.nan, math.nan, math.nan)
 
 
@@ -42,12 +46,14 @@ def solve_under_noise(
     """The columns of the one cell in `values`, and the arrays of its feedback policy."""
     horizon, tolerance = section.horizon, section.stochastic_tolerance
     forcing = forcing_mesh(model, values, horizon)
-    problem = StochasticProblem(find_coordinates(model, values), values, horizon, forcing)
-    expected = {name: expected_cost(problem, tolerance, u) for name, u in schedules.items()}
-    expected["feedback"] = feedback = expected_cost(problem, tolerance)
-    trial = _try(problem, schedules, feedback.solution, settings)
+    coordinates = find_coordinates(with_wiener_noise_alone(model), values)
+    problem = StochasticProblem(coordinates, values, horizon, forcing)
+    expected = _expected_costs(problem, schedules, tolerance, why_no_feedback(model))
+    feedback = expected["feedback"]
+    trial = _try(model, problem, schedules, feedback.solution, settings)
+    too_rare = _doubt_of_events(model, values, horizon, settings.paths)
     doubts = {
-        name: _doubt_of_cost(estimate, expected[name], settings.paths, tolerance)
+        name: _doubt_of_cost(estimate, expected[name], settings.paths, tolerance) or too_rare
         for name, estimate in trial.costs.items()
     }
     columns: dict[str, Any] = {
@@ -66,7 +72,22 @@ def solve_under_noise(
     return columns, _policy_arrays(feedback.solution, horizon)
 
 
+def _expected_costs(
+    problem: StochasticProblem, schedules: Mapping[str, Levers], tolerance: float, refusal: str
+) -> dict[str, ExpectedCost]:
+    """Of each schedule, and of the feedback. If that is refused, there are only pilot paths."""
+    if not refusal:
+        expected = {name: expected_cost(problem, tolerance, u) for name, u in schedules.items()}
+        return expected | {"feedback": expected_cost(problem, tolerance)}
+    expected = {"feedback": ExpectedCost(f"no feedback policy is computed: {refusal}")}
+    for name, levers in schedules.items():
+        pilot = run_pilot(problem, levers, tolerance) if is_resolved(problem.forcing) else None
+        expected[name] = ExpectedCost(f"no grid is solved: {refusal}", pilot=pilot)
+    return expected
+
+
 def _try(
+    model: Model,
     problem: StochasticProblem,
     schedules: Mapping[str, Levers],
     feedback: GridSolution | None,
@@ -80,7 +101,7 @@ def _try(
     policies = {name: Policy(levers(times).T[:, None, None]) for name, levers in schedules.items()}
     if feedback and feedback.policy:
         policies["feedback"] = feedback.policy
-    return try_policies(problem.coordinates.model, problem.values, policies, settings, longest_step)
+    return try_policies(model, problem.values, policies, settings, longest_step)
 
 
 def _doubt_of_cost(estimate: Estimate, expected: ExpectedCost, paths: int, tolerance: float) -> str:
@@ -100,6 +121,23 @@ def _doubt_of_cost(estimate: Estimate, expected: ExpectedCost, paths: int, toler
     if _too_skewed(third_moment / (estimate.deviation**3 + 1e-300), paths):
         return "paths too rare for the ensemble carry much of the cost"
     return _doubt_of_skewness(estimate, paths, negligible, confirmed=False)
+
+
+def _doubt_of_events(model: Model, values: Values, horizon: float, paths: int) -> str:
+    """The pilot paths have no jumps and no regimes, so the ensemble must see enough of each."""
+    shares = evaluate(model.regimes.shares, values)[:, 0] if model.regimes else np.ones(1)
+    counts = {}
+    if regimes := model.regimes:
+        leaving = rate_table(regimes.rates, values)[:, :, 0].sum(axis=1)
+        visits = shares * (1 + leaving * horizon)
+        counts |= {
+            f"visits to the regime {x}": n for x, n in zip(regimes.names, visits, strict=True)
+        }
+    for process in model.jump_processes:
+        rates = [evaluate([process.rate], cell).item() for cell in in_each_regime(model, values)]
+        counts[f"jumps of {process.name}"] = shares @ rates * horizon
+    rare = [events for events, count in counts.items() if 0 < count * paths < _FEWEST_EVENTS]
+    return f"the ensemble has too few {rare[0]}" if rare else ""
 
 
 def _doubt_of_skewness(estimate: Estimate, paths: int, negligible: float, confirmed: bool) -> str:

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from epiphase.control.kinds import refuse_thresholds, require_known_kinds
+from epiphase.control.kinds import refuse_thresholds, with_wiener_noise_alone
 from epiphase.errors import spelled_out
 from epiphase.model.core import Control, Model, symbol
 from epiphase.model.functions import substitute
@@ -100,9 +100,9 @@ def control_of(model: Model) -> Control:
     if model.control is None:
         cause = f"{model.name} has no `control` block. Add one, with `levers` and a `cost`."
         raise model.document.error(cause)
-    require_known_kinds(model)
-    refuse_thresholds(model)
-    return model.control
+    reduced = with_wiener_noise_alone(model)
+    refuse_thresholds(reduced)
+    return reduced.control or model.control
 
 
 def control_equations(model: Model) -> ControlEquations:
@@ -134,7 +134,7 @@ def control_equations(model: Model) -> ControlEquations:
 @lru_cache(maxsize=64)
 def relevant_states(model: Model, noisy: bool) -> tuple[int, ...]:
     """The compartments that affect the cost, directly or through others."""
-    control, steered = control_of(model), model.with_levers
+    control, steered = control_of(model), with_wiener_noise_alone(model).with_levers
     terms, found = [control.cost, control.terminal_cost], []
     for term in terms:
         for index, x in enumerate(model.state):

@@ -17,6 +17,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from epiphase.control.equations import control_of
+from epiphase.control.kinds import with_wiener_noise_alone
 from epiphase.model.core import TIME, Array, Mask, Model, Values, evaluate
 from epiphase.model.enclosure import Enclosures
 from epiphase.model.switching import switches, switching_times
@@ -32,6 +33,7 @@ def forcing_mesh(model: Model, values: Values, horizon: float) -> Array:
 
     A mesh of more than MOST_INTERVALS intervals is unfinished: see `is_resolved`.
     """
+    model = with_wiener_noise_alone(model)
     functions, mesh = _functions_of_time(model), _with_slivers(model, values, horizon)
     constants = _typical_values(model, values) if functions else {}
     enclosures = Enclosures(functions)

@@ -20,6 +20,7 @@ from scipy.sparse.csgraph import connected_components
 
 from epiphase.control.equations import control_of
 from epiphase.control.forcing import forcing_mesh
+from epiphase.control.kinds import with_wiener_noise_alone
 from epiphase.files.signals import raise_if_interrupted
 from epiphase.model import structure
 from epiphase.model.core import TIME, Array, Model, Values, evaluate, symbol
@@ -208,6 +209,7 @@ class Problem:
 
     @classmethod
     def of(cls, model: Model, values: Values, horizon: float) -> "Problem":
+        model = with_wiener_noise_alone(model)
         crossing, positive = _signs(model)
         start = np.array([values[name][0] for name in model.compartments])
         logs = np.isin(model.compartments, positive) & (start > 0)
