@@ -81,7 +81,7 @@ class Averaging:
     """`name_for` makes a constant of a mean that has no formula."""
 
     constants: Collection[sp.Symbol]
-    name_for: Callable[[Mark, sp.Expr], sp.Symbol]
+    name_for: Callable[[Mark, sp.Expr], sp.Expr]
     must_be_exact: bool
 
     def mean(self, marks: Collection[Mark], formula: sp.Expr) -> sp.Expr:
@@ -107,7 +107,16 @@ class Averaging:
             return fixed * sp.Add(*(self._over(mark, part) for part in parts))
         if self.must_be_exact:
             raise EntangledError(mark.name)
-        return fixed * _weighted_sum(varying, z, *_gauss_rule(mark))
+        return fixed * _by_gauss_rule(mark, varying)
+
+
+def mean_over(marks: Collection[Mark], formula: sp.Expr) -> sp.Expr:
+    """Exact for a polynomial in the marks. Any other part is averaged by a Gauss rule."""
+    return Averaging((), _by_gauss_rule, must_be_exact=False).mean(marks, formula)
+
+
+def _by_gauss_rule(mark: Mark, formula: sp.Expr) -> sp.Expr:
+    return _weighted_sum(formula, symbol(mark.name), *_gauss_rule(mark))
 
 
 def _multiplied_out(product: sp.Expr) -> sp.Expr:
