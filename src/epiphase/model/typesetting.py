@@ -13,6 +13,7 @@ from epiphase.model.delays import Delay
 from epiphase.model.environment import EnvironmentVariable
 from epiphase.model.functions import substitute
 from epiphase.model.jumps import Jump, JumpProcess, Mark
+from epiphase.model.marks import MeanOverMark
 from epiphase.model.paper_style import PaperPrinter, name_in_latex
 from epiphase.model.regimes import Regimes
 from epiphase.model.terms import Drift, Wiener, first_unknown
@@ -60,6 +61,10 @@ class Typesetter:
             names[delay.name] = f"{self.name(logarithms.get(delay.of, delay.of))}({lag})"
             if delay.of in logarithms:
                 self.changes[symbol(delay.name)] = sp.log(symbol(delay.name))
+        for mean in (x for x in model.solved if isinstance(x, MeanOverMark)):
+            names[mean.names[0]] = (
+                rf"\mathrm{{E}}\left[{' '.join(self.formula(mean.formula))}\right]"
+            )
         self.used_definitions: dict[str, sp.Expr] = {}
 
     def name(self, name: str) -> str:

@@ -88,8 +88,16 @@ class Study:
         return self.entries[0].facts["study"]["description"]
 
 
+def read_bytes(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError:
+        cause = "cannot be read. Delete the figures and tables beside it, and run again."
+        raise InputError(cause, str(path)) from None
+
+
 def read_json(path: Path) -> Any:
     try:
-        return json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        raise InputError("is missing or damaged. Delete it, and run again.", str(path)) from None
+        return json.loads(read_bytes(path).decode())
+    except (json.JSONDecodeError, UnicodeError):
+        raise InputError("is damaged. Delete it, and run again.", str(path)) from None

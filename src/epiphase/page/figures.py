@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from epiphase.page.entries import Entry, Study, read_json
+from epiphase.page.entries import Entry, Study, read_bytes, read_json
 from epiphase.report import names
 
 _MOST_PIXELS = 2100  # across: 300 to the inch on a page's width
@@ -37,19 +37,18 @@ class Gallery:
 
     def of_entry(self, entry: Entry) -> list[Figure]:
         """Without the single panels that repeat the phase diagram."""
-        notes = _notes(entry.folder / "figures.json", entry.figures)
+        notes = read_json(entry.folder / "figures.json")
         shown = [name for name in entry.figures if not name.startswith("phase_")]
         return [self._figure(entry.folder / name, notes[name], entry.study) for name in shown]
 
     def comparison(self, study: Study) -> Figure | None:
         if not study.has_comparison:
             return None
-        (note,) = _notes(study.folder / "comparison.json", ["comparison"]).values()
+        (note,) = read_json(study.folder / "comparison.json").values()
         return self._figure(study.folder / "comparison", note, study)
 
     def _figure(self, stem: Path, note: dict[str, Any], study: Study) -> Figure:
-        image = stem.with_name(f"{'' if 'png' in self.formats else '.'}{stem.name}.png")
-        data, pixels = _fitted(image.read_bytes()) if image.is_file() else (b"", (1, 1))
+        data, pixels = _fitted(read_bytes(stem.with_name(note["image"])))
         entries = {entry.model: entry for entry in study.entries}
         panels = (self._panel(panel, entries[panel["model"]]) for panel in note["panels"])
         return Figure(
@@ -87,13 +86,6 @@ class Gallery:
             self._sheets_of[entry] = list(range(len(self.sheets), len(self.sheets) + len(found)))
             self.sheets += found
         return self._sheets_of[entry]
-
-
-def _notes(path: Path, figures: list[str]) -> dict[str, Any]:
-    if path.is_file():
-        return read_json(path)
-    plain = {"caption": "", "inches": [5, 5], "panels": []}
-    return {name: {"title": names.title(name, {}), **plain} for name in figures}
 
 
 def _thinned(edges: list[float], stride: int) -> list[float]:

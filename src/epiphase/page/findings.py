@@ -144,7 +144,7 @@ def _not_contradicted(claim: str, row: Mapping[str, Any], total: int) -> str:
     if unknown == holds:
         return f"The condition of “{claim}” holds {where}, but its prediction could not be judged."
     rest = f" In {unknown:,} of them it could not be judged." * bool(unknown)
-    return f"“{claim}” is not contradicted {where}, where its condition holds.{rest}"
+    return f"The condition of “{claim}” holds {where}, and it is not contradicted.{rest}"
 
 
 def _finding(entry: Entry, fault: Mapping[str, Any]) -> Finding:

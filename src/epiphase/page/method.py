@@ -102,8 +102,9 @@ def _theory(entry: Entry) -> Iterator[str]:
     where = f" for {derived:,} of the sets" * (derived < counts["cells"])
     sentence = f"Independently, λ was derived from the equations{where}"
     if facts["measured_rates"] and counts["cells"] > 1:
-        differ = counted(counts["disagree"], "set") if counts["disagree"] else "no set"
-        sentence += f"; it differed from the measured value by more than their errors in {differ}"
+        differ = "differed from the measured value by more than their errors"
+        count = counts["disagree"]
+        sentence += f"; it {differ} in {counted(count, 'set')}" if count else f"; it never {differ}"
     elif facts["measured_rates"]:
         verb = "did not meet" if counts["disagree"] else "met"
         sentence += f"; it {verb} the measured value within their errors"

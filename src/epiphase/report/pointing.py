@@ -22,25 +22,22 @@ _COLUMNS = [
     *("outcome", "outcome_reason", "r0", "growth_rate", "growth_rate_se", "growth_rate_theory"),
     *("p_extinct", "p_extinct_low", "p_extinct_high", "mean_infected", "cost", "least_effort"),
 ]
+_BOUNDS = ("growth_rate_lower", "growth_rate_upper")
 
 
 def write_pointing(folder: Path) -> None:
-    notes = folder / "figures.json"
-    figures = json.loads(notes.read_bytes()) if notes.is_file() else {}
+    figures = json.loads((folder / "figures.json").read_bytes())
     panels = [panel for figure in figures.values() for panel in figure["panels"]]
     slices = {(p["x"], p["y"], tuple(sorted(p["at"].items()))): p for p in panels}
-    shown = list(dict.fromkeys([*_COLUMNS, *(panel["shows"] for panel in panels)]))
     sheets = []
     if slices:
         with open_dataset(folder / "dataset.nc") as dataset:
             most = _MOST_CELLS // len(slices)
-            sheets = [_sheet(dataset, panel, shown, most) for panel in slices.values()]
+            sheets = [_sheet(dataset, panel, most) for panel in slices.values()]
     write_text(folder / "pointing.json", json.dumps(sheets, separators=(",", ":")))
 
 
-def _sheet(
-    dataset: xr.Dataset, panel: dict[str, Any], shown: list[str], most: int
-) -> dict[str, Any]:
+def _sheet(dataset: xr.Dataset, panel: dict[str, Any], most: int) -> dict[str, Any]:
     """Its cells run along x first, in ascending order of both axes."""
     axes = [name for name in (panel["y"], panel["x"]) if name]
     part = dataset.isel(panel["at"])
@@ -51,7 +48,9 @@ def _sheet(
         # Reading a whole slice is far quicker than reading scattered cells of it.
         return part[name].transpose(*axes).values[np.ix_(*kept.values())].ravel()
 
-    columns = {name: _encoded(cells(name)) for name in shown if name in part.data_vars}
+    columns = {name: _encoded(cells(name)) for name in _COLUMNS if name in part.data_vars}
+    if np.isnan(cells("growth_rate_theory")).any():
+        columns |= {name: _encoded(cells(name)) for name in _BOUNDS}
     claims = json.loads(dataset.attrs["claims"])
     labels = row_labels(dataset)
     return {

@@ -43,6 +43,12 @@
       const when = name === "p_extinct" ? ` by t = ${sheet.horizon}` : "";
       lines.push(`${title}${when}: ${number(value(name))}${spread}`);
     }
+    if (value("growth_rate_theory") === null) {
+      for (const [end, side] of [["lower", "≥"], ["upper", "≤"]]) {
+        const bound = value(`growth_rate_${end}`);
+        if (bound !== null) lines.push(`Derived bound: λ ${side} ${number(bound)}`);
+      }
+    }
     for (const [title, states] of sheet.claims) {
       if (states[cell]) lines.push(`${title}: ${states[cell] > 1 ? "contradicted" : "its condition holds"}`);
     }
