@@ -50,7 +50,7 @@ def fitting_columns(labels: list[str], most: int, inches: float) -> int:
     em = FontProperties(size=rcParams["legend.fontsize"]).get_size_in_points() / 72
     widths = [em * (3.7 + 0.43 * letters(label)) for label in labels]
     for columns in range(min(most, len(labels)), 1, -1):
-        if sum(map(max, np.array_split(widths, columns))) <= inches:
+        if sum(map(max, np.array_split(widths, columns))) <= 0.95 * inches:
             return columns
     return 1
 

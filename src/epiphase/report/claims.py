@@ -105,7 +105,9 @@ def _draw(ax: Axes, facet: Facet, labels: dict[str, str], looks: dict[str, dict[
         holds, look = facet[f"holds_{name}"] == 1, {"facecolor": "none", "lw": 0.9} | looks[name]
         margin = regions.signed(holds, facet[f"margin_{name}"])
         if facet.is_map:
-            regions.paint(ax, regions.area(*regions.subdivided(facet.axes, margin)), label, **look)
+            is_known = f"margin_{name}" in facet.dataset  # an earlier release stored none
+            grid = regions.subdivided(facet.axes, margin) if is_known else (*facet.axes, margin)
+            regions.paint(ax, regions.area(*grid), label, **look)
         elif facet.is_cloud:
             curves.ring(ax, facet, holds, label, look["edgecolor"])
         else:

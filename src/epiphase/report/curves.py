@@ -72,7 +72,8 @@ def outcome_strip(ax: Axes, facet: Facet, named: bool = True) -> None:
     borders = moved_borders(found, rate)
     for index in np.unique(found.kind):
         kind, chosen = KINDS[index], found.kind == index
-        is_named = named and not kind.hatch and _name_span(ax, borders, chosen, index)
+        is_plain = not kind.hatch and not facet.is_table
+        is_named = named and is_plain and _name_span(ax, borders, chosen, index)
         spans(ax, borders, chosen, None if is_named else kind.label, **kind.look)
     if facet.is_table and len(borders) <= _MOST_BARS:
         ax.vlines(borders[1:-1], 0, 1, color="white", linewidth=1)
@@ -93,11 +94,8 @@ def _name_span(ax: Axes, borders: np.ndarray, chosen: np.ndarray, index: int) ->
 
 
 def _outcome_rows(ax: Axes, facet: Facet) -> None:
-    kind, heights = kinds_of(facet), _heights(facet)
-    present = np.unique(kind)
-    for index in present:
-        look = {"mfc": KINDS[index].colour, "color": "0.25", "mew": 0.2}
-        _points(ax, facet.across[kind == index], heights[kind == index], **look)
+    present = np.unique(kinds_of(facet))
+    _points(ax, facet.across, _heights(facet), color=BLUE)
     ax.set_yticks(range(len(present)), [KINDS[i].label.replace(", ", ",\n") for i in present])
 
 

@@ -32,8 +32,10 @@ _SHARES = ListedColormap(colormaps["Blues"](np.linspace(0.0, 0.7, 256)))
 
 
 def outcome_map(ax: Axes, facet: Facet) -> None:
-    outcome_regions(ax, facet)
-    for label, cells in keys.warnings(facet).items():
+    doubts = keys.warnings(facet)
+    in_band = (facet["growth_rate_lower"] < 0) & (facet["growth_rate_upper"] > 0)
+    outcome_regions(ax, facet, busy=np.any([in_band, *doubts.values()], axis=0))
+    for label, cells in doubts.items():
         mark(ax, facet, cells, label)
     bounds_band(ax, facet)
     threshold_curves(ax, facet)
@@ -95,7 +97,7 @@ def _name_region(
     ]
     look: dict[str, Any] = {"color": kind.ink, "zorder": 4}
     if kind.hatch:
-        look["bbox"] = {"facecolor": kind.colour, "linewidth": 0, "pad": 1.5}
+        look |= {"color": "black", "bbox": {"facecolor": "white", "linewidth": 0, "pad": 1.5}}
     return any(
         regions.write_inside(ax, found.axes, side, kind.label.replace(", ", ",\n"), **look)
         for side in sorted(sides, key=np.count_nonzero, reverse=True)

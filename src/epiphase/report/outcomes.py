@@ -51,9 +51,7 @@ class Outcomes:
 
 def kinds_of(cells: Facet | pd.DataFrame) -> np.ndarray:
     outcome, rate = np.asarray(cells["outcome"]), np.asarray(cells["growth_rate"], float)
-    codes, seen = pd.factorize(outcome.ravel(), use_na_sentinel=False)
-    index = {kind.label: place for place, kind in enumerate(KINDS)}
-    kind = np.array([index.get(name, UNDECIDED) for name in seen], int)[codes].reshape(rate.shape)
+    kind = np.select([outcome == one.label for one in KINDS], list(range(len(KINDS))), UNDECIDED)
     invading = (kind == EXTINCT) & (rate > 0)
     if invading.any():
         reason = np.asarray(cells["outcome_reason"])

@@ -87,7 +87,7 @@ def _stacked(style: Style, columns: list[str], facets: list[Facet]) -> _Arranged
     heights = [0.4 if name in _REGIONS and not facet.is_cloud else 1.1 for name in columns]
     heights = [1.9] if heights == [1.1] else heights
     is_long = facet.is_table and not facet.is_cloud and len(facet.across) > 14
-    room = 0.27 * len(columns) + 1.05 + 0.4 * facet.is_table
+    room = 0.27 * len(columns) + 1.05 + 0.6 * facet.is_table
     figure = style.figure(PAGE if is_long else COLUMN, sum(heights) + room)
     grid = figure.subplots(len(columns), sharex=True, squeeze=False, height_ratios=heights)
     return figure, [list(row) for row in grid]
