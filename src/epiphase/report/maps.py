@@ -78,8 +78,21 @@ def _shapes(found: Outcomes) -> dict[int, Path]:
             shapes[index] = regions.cells(found.borders, found.kind == index)
         else:
             inside = decided & (found.kind >= index)
-            shapes[index] = regions.area(*found.axes, regions.signed(inside, distance))
+            field = regions.signed(inside, _levelled(inside, distance))
+            shapes[index] = regions.area(*found.axes, field)
     return shapes
+
+
+def _levelled(inside: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    """|λ|, made alike on both sides of an edge at which λ keeps its sign: that one is half way."""
+    size = np.abs(rate)
+    level = size.copy()
+    for before, after in ((np.s_[:-1], np.s_[1:]), (np.s_[:, :-1], np.s_[:, 1:])):
+        is_blind = (inside[before] != inside[after]) & (rate[before] * rate[after] > 0)
+        larger = np.where(is_blind, np.maximum(size[before], size[after]), 0)
+        for side in (before, after):
+            level[side] = np.maximum(level[side], larger)
+    return level
 
 
 def _name_region(
