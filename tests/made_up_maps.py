@@ -35,12 +35,16 @@ def made_up(log=(), **axes):
         "contradicted_theorem_4_1": (r0 < 1.23) & lives,
     }
     study = {"horizon": 50.0, "seed": 0, "confidence": 0.999, "grid": dict.fromkeys(axes)}
-    return data.assign(columns).assign_attrs(
-        model_name="made_up",
-        study_name="map",
-        study=json.dumps(study),
-        claims=json.dumps({"theorem_4_1": "extinction"}),
-        z_score=3.2905267,
+    return (
+        data.assign(columns)
+        .assign_coords(coordinates)
+        .assign_attrs(
+            model_name="made_up",
+            study_name="map",
+            study=json.dumps(study),
+            claims=json.dumps({"theorem_4_1": "extinction"}),
+            z_score=3.2905267,
+        )
     )
 
 

@@ -1,11 +1,15 @@
+import json
+import tarfile
+
 import numpy as np
 import pytest
 from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 from matplotlib.patches import PathPatch, StepPatch
-from support import EXAMPLES, SIS, STUDY, write_study
+from support import EXAMPLES, ROOT, SIS, STUDY, write_study
 
+import epiphase
 from epiphase.report.style import Style
 
 GRIDS = {
@@ -82,6 +86,10 @@ def test_every_panel_of_a_scenario_has_data(in_process, tmp_path, panels):
     assert {name: set(kinds) for name, kinds in panels.items()} == {
         f"sis/{n}": {"data"} for n in names
     }
+    for name in names:
+        ax = Figure().add_subplot()
+        epiphase.plot(tmp_path / "results/one/sis", name, ax)
+        assert has_data(ax)
 
 
 def test_a_scenario_is_drawn_even_if_it_fails(in_process, tmp_path, panels):
@@ -95,13 +103,28 @@ def test_size_format_and_labels_are_the_users(in_process, tmp_path):
     write_study(tmp_path)
     style = (
         "figures: {formats: [png, svg], width: 5, height: 4, dpi: 50, labels: {noise: "
-        "'$\\bad{ <b>'}}\n"
+        "'$\\bad{ <b>'}, panels: [p_extinct, outcome], alone: growth_rate}\n"
     )
     folder = in_process(STUDY + style, plots=True) / "results/map/sis"
     assert imread(folder / "phase.png").shape[:2] == (200, 250)
     assert "bad{ &lt;b&gt;" in (folder / "phase.svg").read_text()
+    described = json.loads((folder / "figures.json").read_text())
+    assert [panel["shows"] for panel in described["phase"]["panels"]] == ["p_extinct", "outcome"]
+    assert imread(folder / "phase_growth_rate.png").shape[1] == 3.4 * 50
     in_process(STUDY, plots=True)
     assert (folder / "phase.pdf").exists() and not (folder / "phase.svg").exists()
+    assert not list(folder.glob("phase_*"))
+    epiphase.plot(folder / "dataset.nc", "phase").savefig(tmp_path / "again.png")
+    assert np.array_equal(imread(tmp_path / "again.png"), imread(folder / "phase.png"))
+
+
+def test_the_first_releases_datasets_are_drawn(tmp_path):
+    with tarfile.open(ROOT / "tests/released/results.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    kinds = {"map": "phase claims", "table": "phase", "scenario": "phase trajectories control"}
+    for study, names in kinds.items():
+        for name in names.split():
+            assert has_data(epiphase.plot(tmp_path / "results" / study / "sirs", name).axes[0])
 
 
 def test_names_become_symbols():

@@ -99,20 +99,19 @@ def _name_region(
     ax: Axes, facet: Facet, found: Outcomes, index: int, busy: np.ndarray | None
 ) -> bool:
     """On one side of the line R0 = 1, so that the line does not cross it out."""
-    kind, free = KINDS[index], np.ones(facet["r0"].shape, bool) if busy is None else ~busy
-    nearest = [
-        np.searchsorted(borders[1:-1], axis)
-        for borders, axis in zip(facet.borders, found.axes, strict=True)
-    ]
-    above = facet["r0"] > 1
-    sides = [
-        (free & side)[np.ix_(*nearest[::-1])] & (found.kind == index) for side in (above, ~above)
-    ]
+    kind, own = KINDS[index], found.kind == index
+    free = regions.probed(ax, found.axes, own)
+    if index < UNDECIDED:
+        free &= regions.probed(ax, found.axes, regions.signed(own, _levelled(own, found.rate))) > 0
+    if busy is not None:
+        free &= ~regions.probed(ax, facet.axes, busy)
+    above = regions.probed(ax, facet.axes, np.where(np.isinf(facet["r0"]), 2, facet["r0"])) > 1
+    sides = [free & above, free & ~above]
     look: dict[str, Any] = {"color": kind.ink, "zorder": 4}
     if kind.hatch:
         look |= {"color": "black", "bbox": {"facecolor": "white", "linewidth": 0, "pad": 1.5}}
     return any(
-        regions.write_inside(ax, found.axes, side, kind.label.replace(", ", ",\n"), **look)
+        regions.write_inside(ax, side, kind.label.replace(", ", ",\n"), **look)
         for side in sorted(sides, key=np.count_nonzero, reverse=True)
     )
 
@@ -206,8 +205,9 @@ def value_maps(axes: Sequence[Axes], facets: Sequence[Facet], column: str) -> No
         if column == "p_extinct":
             mark(ax, facet, keys.troughs(facet), keys.TROUGH)
         if column == "growth_rate":  # grey print loses the sign
-            for side, text in ((part < 0, r"$\lambda < 0$"), (part > 0, r"$\lambda > 0$")):
-                regions.write_inside(ax, facet.axes, side, text)
+            rate = regions.probed(ax, facet.axes, part)
+            regions.write_inside(ax, rate < 0, r"$\lambda < 0$")
+            regions.write_inside(ax, rate > 0, r"$\lambda > 0$")
         curve(ax, facet, facet["growth_rate_theory"], keys.LAMBDA_ZERO, **LOOKS[keys.LAMBDA_ZERO])
         if np.isnan(facet["growth_rate_theory"]).any():
             measured_boundary(ax, facet)
@@ -217,7 +217,8 @@ def value_maps(axes: Sequence[Axes], facets: Sequence[Facet], column: str) -> No
 def _gaps_in_level(ax: Axes, facet: Facet) -> None:
     kind, (level, unsettled) = kinds_of(facet), keys.endemic_level(facet)
     none = np.isnan(level) & (kind < UNDECIDED)
-    is_named = regions.write_inside(ax, facet.axes, none, keys.NO_LEVEL, color="0.3")
+    free = regions.probed(ax, facet.axes, none)
+    is_named = regions.write_inside(ax, free, keys.NO_LEVEL, color="0.3")
     shape = regions.cells(facet.borders, none)
     regions.paint(ax, shape, None if is_named else keys.NO_LEVEL, **LOOKS[keys.NO_LEVEL])
     for index in range(UNDECIDED, len(KINDS)):

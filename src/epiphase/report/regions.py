@@ -106,12 +106,8 @@ def stroke(ax: Axes, line: Path, label: str | None, **look: Any) -> None:
         ax.plot(*points.T, label=label, rasterized=len(line) > _MOST_VERTICES, **look)
 
 
-def write_inside(
-    ax: Axes, axes: Sequence[np.ndarray], inside: np.ndarray, text: str, **look: Any
-) -> bool:
-    """Write a label where a region has most room for it. False if it fits nowhere."""
-    rows, columns = _nearest_cells(ax, axes)
-    free = inside[np.ix_(rows, columns)]
+def write_inside(ax: Axes, free: np.ndarray, text: str, **look: Any) -> bool:
+    """Write a label where the `free` probes have most room for it. False if it fits nowhere."""
     lines, em = text.split("\n"), FontProperties().get_size_in_points() / 72 * ax.figure.dpi
     size = np.array([1.1 * len(lines), 0.45 * letters(text)]) * em
     for rotation, (tall, wide) in ((0, size), (90, size[::-1])):
@@ -124,15 +120,18 @@ def write_inside(
     return False
 
 
-def _nearest_cells(ax: Axes, axes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The rows and the columns under evenly spaced points of the panel."""
+def probed(ax: Axes, axes: Sequence[np.ndarray], values: np.ndarray) -> np.ndarray:
+    """At evenly spaced points of the panel: a mask by its nearest cell, numbers interpolated."""
     shares = (np.arange(_PROBES) + 0.5) / _PROBES
     probes = (ax.transAxes - ax.transData).transform(np.column_stack([shares, shares])).T
-    columns, rows = (
-        np.interp(probe, axis, np.arange(len(axis))).round().astype(int)
-        for probe, axis in zip(probes, axes, strict=True)
-    )
-    return rows, columns
+    for probe, axis in zip(probes[::-1], axes[::-1], strict=True):
+        place = np.interp(probe, axis, np.arange(len(axis)))
+        if values.dtype == bool:
+            values = values[place.round().astype(int)].T
+        else:
+            below, above = values[np.floor(place).astype(int)], values[np.ceil(place).astype(int)]
+            values = below.T + (above - below).T * (place % 1)
+    return values
 
 
 def _room(free: np.ndarray, tall: int, wide: int) -> tuple[float, float] | None:
