@@ -72,7 +72,6 @@ def host(rate, **noise):
 
 
 DECLINED = {
-    "a limit cycle": (case("predator_cycle"), "does not settle"),
     "a linear centre": (
         hosts_with(host("2 - X"), flow(None, "X", "S - 2"), initial={"X": 2.5}),
         "does not settle",
@@ -101,7 +100,7 @@ DECLINED = {
         hosts_with(
             host("1 - S - S*P", W="0.8*S"), flow(None, "P", "(S^2 - 1.2)*P"), initial={"P": 0.01}
         ),
-        "may leave the line",
+        "may leave that rest",
     ),
     "a response of twice the period": (
         hosts_with(
@@ -150,7 +149,8 @@ def test_noise_reaches_the_infection_through_another_host():
     model = hosts_with(
         host("X - S"), flow(None, "X", "1 - X", W="0.5*X"), infection="S^2*I", initial={"X": 1}
     )
-    assert np.isnan(rate_of(model))
+    # X has the variance 1/7, and S follows it at the same rate, so that it has half of that.
+    assert rate_of(model) == pytest.approx(1 / 14, abs=1e-6)
 
 
 def test_a_kink_beyond_the_equilibrium_is_not_taken_for_a_line():

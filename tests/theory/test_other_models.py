@@ -159,24 +159,8 @@ def test_periodic_r0_is_one_where_the_floquet_exponent_is_zero():
     assert (found["r0"][1], found["growth_rate_theory"][1]) == pytest.approx((1, 0), abs=1e-9)
 
 
-@pytest.mark.parametrize(
-    "model",
-    [
-        open_model(
-            ["A", "B", "C"],
-            flow("S", "A", "3*S*C"),
-            flow("A", "B", "A"),
-            flow("B", "C", "B"),
-            flow(None, "B", "0", W="B"),
-        ),
-        open_model(
-            ["E", "I"], flow("S", "E", "S*I"), flow("E", "I", "E"), flow(None, "S", "0", W="0.5*S")
-        ),
-        open_model(["I"], flow("S", "I", "S*I*exp(-t)")),
-        example("seasonal", sI=0.5),
-    ],
-)
-def test_where_no_method_applies_only_the_measured_rate_is_given(model):
+def test_where_no_method_applies_only_the_measured_rate_is_given():
+    model = open_model(["I"], flow("S", "I", "S*I*exp(-t)"))
     found = analyze_model(model)
     assert found.growth_rate is None and found.growth_rate_method.startswith("none")
     assert np.isfinite(measured(model, 128)).all()

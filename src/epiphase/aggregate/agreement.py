@@ -13,11 +13,14 @@ _STEP_SHARE = 0.05  # of λ, allowed for the step of the paths, which is not cho
 def compare_rates(columns: Columns, confidence: float) -> Columns:
     """Whether the measured growth rate, and the slope of the dying paths, meet the derived one.
 
-    The paths have the slope λ only once their host is back in its long-run regime.
+    Where there are only bounds, the measured rate must lie between them. The paths have the slope
+    λ only once their host is back in its long-run regime.
     """
     z, derived = z_score(confidence), columns["growth_rate_theory"]
     error = columns["growth_rate_theory_error"]
-    differ = np.abs(columns["growth_rate"] - derived) > z * columns["growth_rate_se"] + error
+    measured, slack = columns["growth_rate"], z * columns["growth_rate_se"]
+    differ = measured + slack < columns["growth_rate_lower"]
+    differ |= measured - slack > columns["growth_rate_upper"]
     gap = np.abs(columns["extinct_slope"] - derived)
     slack = z * columns["extinct_slope_se"] + error + _STEP_SHARE * np.abs(derived)
     comparable = (columns["outcome_reason"] == "cannot_invade") & columns["_in_regime"]
@@ -30,9 +33,10 @@ def compare_rates(columns: Columns, confidence: float) -> Columns:
 
 
 def agreement(columns: Columns, confidence: float) -> dict[str, int]:
-    """Counts of cells. A derived rate that is within its own error of zero has no sign."""
+    """Counts of cells. Theory gives a sign only where its bounds lie on one side of zero."""
     outcome, derived = columns["outcome"], columns["growth_rate_theory"]
-    sign = np.sign(derived) * (np.abs(derived) > columns["growth_rate_theory_error"])
+    sides = [columns["growth_rate_lower"] > 0, columns["growth_rate_upper"] < 0]
+    sign = np.select([*sides, np.isfinite(derived)], [1.0, -1.0, 0.0], np.nan)
     measured = sure_sign(columns["growth_rate"], columns["growth_rate_se"], confidence)
     usable = outcome != "failed"
     masks = {

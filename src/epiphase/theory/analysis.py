@@ -16,7 +16,9 @@ from epiphase.theory.claims import Verdict, condition, judge, moment_orders
 from epiphase.theory.endemic import every_endemic, leading_eigenvalue, stability_under_noise
 from epiphase.theory.growth import derive
 from epiphase.theory.hosts import is_forced
-from epiphase.theory.kinds import refusal
+from epiphase.theory.kinds import noise_free, refusal
+from epiphase.theory.mean_formulas import characteristic_formula, rate_formula
+from epiphase.theory.past import leading_root, remembering_hosts, totals_hold_the_past
 from epiphase.theory.published_r0 import r0_warning
 from epiphase.theory.quasi_endemic import NoQuasiEndemicError, quasi_endemic
 from epiphase.theory.regime import disease_free, regimes
@@ -42,14 +44,17 @@ def analyze_model(
     derived = derive(model, values, orders)
     r0, rate = _number(derived["r0"]), _number(derived["growth_rate_theory"])
     free, free_note = _disease_free(model, values)
-    if not refused and (state := formulas.free_formulas(model.without_noise, values, free)):
+    plain, method = noise_free(model), derived["growth_rate_method"][0]
+    if not refused and (state := formulas.free_formulas(plain, values, free)):
         written |= {f"{name}_free": x for name, x in zip(model.compartments, state, strict=True)}
         if r0 is not None and model.r0 is None:
-            written["r0"] = formulas.r0_formula(model.without_noise, values, state, r0)
-        if rate is not None and derived["growth_rate_method"][0].startswith(("formula", "eigen")):
-            written["growth_rate"] = formulas.growth_formula(model, values, state, rate)
-    plain = model.without_noise.without_delay
-    endemic = np.empty((len(model.state), 0)) if refused else every_endemic(plain, values)
+            written["r0"] = formulas.r0_formula(plain, values, state, r0)
+    if rate is not None:
+        written["growth_rate"] = rate_formula(model, values, rate, method)
+        if method == "characteristic root":
+            written["characteristic"] = characteristic_formula(model, values, rate)
+    quiet = model.without_noise
+    endemic = np.empty((len(model.state), 0)) if refused else every_endemic(quiet, values)
     notes = {"disease_free": free_note, "endemic": "" if endemic.size else _why_no_endemic(model)}
     next_generation = _number(derived.get("r0_next_generation", derived["r0"]))
     if model.r0 is not None:
@@ -164,6 +169,10 @@ def _disease_free(model: Model, values: Values) -> tuple[Array, str]:
     state = disease_free(model, values)[:, 0]
     if np.isfinite(state).all():
         return state, ""
+    if model.delays:
+        if not is_forced(noise_free(model), hosts) or remembering_hosts(model):
+            return missing, "none found: under its delay, the population reaches no known rest"
+        model = noise_free(model)
     if not is_forced(model, hosts):
         return missing, "none found: without the disease, the population does not come to rest"
     if np.isfinite(period(model, values)[0]):
@@ -185,16 +194,18 @@ def _why_no_endemic(model: Model) -> str:
         return "not sought, as the coefficients change in time"
     if thresholds(model):
         return "not sought, as a path may come to rest on the threshold of a condition"
+    if totals_hold_the_past(model):
+        return "not sought, as the total of this closed population includes its past"
     return "none found"
 
 
 def _why_undecided(model: Model, claim: Claim, verdict: Verdict, derived: Columns) -> str:
-    rate, error = derived["growth_rate_theory"][0], derived["growth_rate_theory_error"][0]
-    if np.isnan(rate):
+    grows, shrinks = derived["growth_rate_lower"][0] > 0, derived["growth_rate_upper"][0] < 0
+    if not (grows or shrinks) and np.isnan(derived["growth_rate_theory"][0]):
         return "no λ was derived to check it"
-    if abs(rate) <= error:
+    if not (grows or shrinks):
         reason = "it is zero within its error"
-    elif rate < 0 and claim.predicts == "persistence":
+    elif shrinks and claim.predicts == "persistence":
         reason = "it leaves out a strain that `initial` does not hold"
     elif not any(verdict.inputs[name][0] > 0 for name in model.infected):
         reason = "`initial` holds no infection"
@@ -212,10 +223,10 @@ def _why_undecided(model: Model, claim: Claim, verdict: Verdict, derived: Column
 def _stability(model: Model, state: Array) -> dict[str, bool | None]:
     values = model.values()
     noisy = stability_under_noise(model, values, state)[0]
-    plain = model.without_noise
+    quiet = model.without_noise
+    leading = (leading_root if quiet.delays else leading_eigenvalue)(quiet, values, state)[0]
     return {
-        # A delay keeps the equilibria, and may take their stability.
-        "stable": None if plain.delays else bool(leading_eigenvalue(plain, values, state)[0] < 0),
+        "stable": None if quiet.delays and math.isnan(leading) else bool(leading < 0),
         "stable_under_noise": None if math.isnan(noisy) else bool(noisy),
     }
 

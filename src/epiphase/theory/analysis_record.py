@@ -79,6 +79,8 @@ class Analysis:
         lines.append(f"Growth rate λ = {self._both('growth_rate', self.growth_rate)}")
         error = f", error about {self.growth_rate_error:.0e}" if self.growth_rate_error else ""
         lines.append(f"  method: {self.growth_rate_method}{error}")
+        if "characteristic" in self.formulas:
+            lines.append(f"  the rightmost root of {as_text(self.formulas['characteristic'])}")
         bounds = {"at least": self.growth_rate_lower, "at most": self.growth_rate_upper}
         known = [f"{side} {bound:.6g}" for side, bound in bounds.items() if bound is not None]
         if self.growth_rate is None and known:

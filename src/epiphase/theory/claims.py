@@ -12,7 +12,7 @@ from epiphase.model.core import Array, Claim, Mask, Model, Values, count_cells, 
 from epiphase.model.structure import seeded_infected
 from epiphase.model.symbols import GROWTH_RATE, R0, disease_free_symbol, endemic_symbol
 from epiphase.theory.endemic import has_stable_endemic, main_endemic
-from epiphase.theory.extinction import may_hold_a_level
+from epiphase.theory.extinction import is_outgrown_by_a_small_infection, may_hold_a_level
 from epiphase.theory.kinds import refusal
 from epiphase.theory.persistence import invasion_decides
 from epiphase.theory.regime import disease_free
@@ -64,31 +64,27 @@ def judge(model: Model, values: Values, derived: Mapping[str, NDArray[Any]]) -> 
         p for claim in claims for p in (claim.when, claim.average, claim.bound) if p is not None
     ]
     inputs = claim_inputs(model, values, derived, parts, "endemic_stability" in predictions)
-    rate, error = derived["growth_rate_theory"], derived["growth_rate_theory_error"]
+    grows, shrinks = derived["growth_rate_lower"] > 0, derived["growth_rate_upper"] < 0
     is_known = not refusal(model)
-    decides = invasion_decides(model, values) if is_known else np.zeros(len(rate), bool)
+    decides = invasion_decides(model, values) if is_known else np.zeros(len(grows), bool)
     every_strain = np.asarray(seeded_infected(model, values).all(axis=0))
 
-    dies_out = np.zeros(len(rate), bool)
-    cells = np.flatnonzero(decides & (rate < -error))
+    dies_out = np.zeros(len(grows), bool)
+    cells = np.flatnonzero(decides & shrinks)
     if len(cells) and predictions & {"extinction", "exponential_extinction", "moment_decay"}:
-        some = take(inputs, cells)
-        # A level is held by the Itô drift, which Stratonovich noise adds to.
-        is_same = model.drift == model.without_noise.drift
-        levels = _endemic(model, some) if is_same else main_endemic(model, some)
-        dies_out[cells] = ~may_hold_a_level(model, some, levels)
-    stable = np.full(len(rate), np.nan)
+        dies_out[cells] = _no_level_holds(model, take(values, cells), take(inputs, cells))
+    stable = np.full(len(grows), np.nan)
     if is_known and "endemic_stability" in predictions:
         r0 = derived.get("r0_next_generation", derived["r0"])
         stable = has_stable_endemic(model, values, _endemic(model, inputs), r0)
     evidence = _Evidence(
-        persists=decides & (rate > error),
+        persists=decides & grows,
         dies_out=dies_out,
-        can_die_out=every_strain & (rate < -error),
+        can_die_out=every_strain & shrinks,
         invasion_decides=decides,
         endemic_is_stable=stable,
     )
-    wrong_r0 = derived.get("r0_disagrees", np.zeros(len(rate), bool))
+    wrong_r0 = derived.get("r0_disagrees", np.zeros(len(grows), bool))
     return {
         name: Verdict(
             holds=condition(claim.when, inputs) == 1,
@@ -100,6 +96,19 @@ def judge(model: Model, values: Values, derived: Mapping[str, NDArray[Any]]) -> 
         )
         for name, claim in model.claims.items()
     }
+
+
+def _no_level_holds(model: Model, values: Values, inputs: Values) -> Mask:
+    """[cell]: whether a large epidemic surely dies out if a small one does."""
+    if model.other_terms:
+        return is_outgrown_by_a_small_infection(model, values)
+    # A level is held by the Itô drift, which Stratonovich noise adds to.
+    is_same = model.drift == model.without_noise.drift
+    levels = _endemic(model, inputs) if is_same else main_endemic(model, inputs)
+    ends = ~may_hold_a_level(model, inputs, levels)
+    if len(left := np.flatnonzero(~ends)):
+        ends[left] = is_outgrown_by_a_small_infection(model, take(values, left))
+    return ends
 
 
 def _uses_r0(claim: Claim) -> bool:

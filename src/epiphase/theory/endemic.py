@@ -25,6 +25,8 @@ from epiphase.model.structure import depends_on_time
 from epiphase.model.switching import thresholds
 from epiphase.theory.algebra import derivative
 from epiphase.theory.hosts import inputs_of
+from epiphase.theory.kinds import noise_free
+from epiphase.theory.past import leading_root, totals_hold_the_past
 from epiphase.theory.regime import disease_free
 from epiphase.theory.roots import Conserved, find_conserved, jacobian, newton, rightmost
 from epiphase.theory.second_moments import LARGEST_DENSE, is_stable_in_mean_square
@@ -34,8 +36,11 @@ _ROUNDING = 1e-12  # of an eigenvalue, relative to the largest entry of its matr
 
 
 def can_be_sought(model: Model) -> bool:
-    """Not if t enters; nor with a threshold, on which a path can rest though the drift is not 0."""
-    return not (depends_on_time(model) or thresholds(model))
+    """Not if t enters; nor with a threshold, on which a path can rest though the drift is not 0.
+
+    Nor where a closed population's total includes its past, so that its level is not known.
+    """
+    return not (depends_on_time(model) or thresholds(model) or totals_hold_the_past(model))
 
 
 def endemic_states(model: Model, values: Values, starts: int = 48) -> Array:
@@ -44,6 +49,7 @@ def endemic_states(model: Model, values: Values, starts: int = 48) -> Array:
     found = np.full((count, count_cells(values), starts), np.nan)
     if not model.infected or not can_be_sought(model):
         return found
+    model = noise_free(model) if model.other_terms else model
     infected = np.isin(model.compartments, model.infected)[:, None, None]
     random = np.random.default_rng(0)
     mix = 10 ** (random.uniform(-4, 0, (count, 1, starts)) * (np.arange(starts) % 2))
@@ -82,7 +88,7 @@ def every_endemic(model: Model, values: Values) -> Array:
 
 def main_endemic(model: Model, values: Values) -> Array:
     """[compartment, cell]: the endemic state with the most infected, or NaN."""
-    values, place = distinct(values, inputs_of(model, model.drift))
+    values, place = distinct(values, inputs_of(model, model.without_delay.drift))
     roots = endemic_states(model, values, 12)
     infected = roots[np.isin(model.compartments, model.infected)].sum(axis=0)
     best = np.nan_to_num(infected, nan=-1).argmax(axis=1)
@@ -111,15 +117,21 @@ def stability_under_noise(model: Model, values: Values, state: Array) -> Array:
     the linearised equation expands volume (its Lyapunov exponents sum to tr A - sum of tr B^2 / 2),
     or it has no noise and repels. NaN between the two, and where the state is NaN.
 
-    With an environment, regimes, jumps or delays, only whether it stays an equilibrium is judged.
+    With an environment, regimes, jumps or delays, only whether it stays an equilibrium is judged;
+    and, if a delay is all that there is, its characteristic roots.
     """
     if model.other_terms:
-        return np.where(_is_displaced(model.without_delay, values, state), 0.0, np.nan)
+        truth = np.where(_is_displaced(model.without_delay, values, state), 0.0, np.nan)
+        quiet = np.flatnonzero(_has_no_noise(model, values) & np.isfinite(state).all(axis=0))
+        if model.delays and len(quiet):
+            root = leading_root(model.without_noise, take(values, quiet), state[:, quiet])
+            truth[quiet] = np.select([root < 0, root > 0], [1.0, 0.0], np.nan)
+        return truth
     slope, conserved = _linearised(model, values, state)
     here, count = at_state(model, values, state), len(state)
     rounding, volume = _ROUNDING * np.abs(slope).max(axis=(1, 2)), np.einsum("cii->c", slope)
     gradients = np.empty((len(slope), len(model.wieners), count, count))
-    displaced, noise_free = np.zeros(len(slope), bool), np.ones(len(slope), bool)
+    displaced, is_quiet = np.zeros(len(slope), bool), np.ones(len(slope), bool)
     keeps_totals = np.ones(len(slope), bool)
     for process, column in enumerate(zip(*model.diffusion, strict=True)):
         gradient = jacobian(model, column, here, range(count))
@@ -127,13 +139,24 @@ def stability_under_noise(model: Model, values: Values, state: Array) -> Array:
         displaced |= (1e-7 * size < np.abs(evaluate(column, here)).T).any(axis=1)
         gradients[:, process] = gradient = conserved.rescale(gradient)
         volume = volume - np.einsum("cij,cji->c", gradient, gradient) / 2
-        noise_free &= (gradient == 0).all(axis=(1, 2))
+        is_quiet &= (gradient == 0).all(axis=(1, 2))
         leak = np.abs(conserved.projector @ gradient).max(axis=(1, 2))
         keeps_totals &= leak <= 1e-9 * np.abs(gradient).max(axis=(1, 2))
-    unstable = displaced | (volume > rounding) | (noise_free & (rightmost(slope) > rounding))
+    unstable = displaced | (volume > rounding) | (is_quiet & (rightmost(slope) > rounding))
     stable = keeps_totals & ~unstable
     stable[stable] = _stable_in_mean_square(slope[stable], gradients[stable], rounding[stable])
     return np.where(unstable, 0.0, np.where(stable, 1.0, np.nan))
+
+
+def _has_no_noise(model: Model, values: Values) -> Mask:
+    """[cell]: whether the model is its noise-free self."""
+    if model.environment or model.regimes or model.jump_processes:
+        return np.zeros(count_cells(values), bool)
+    state = np.array([values[name] for name in model.compartments]).sum(axis=0) / _scatter(
+        len(model.state)
+    )
+    noises = [x for row in model.without_delay.diffusion for x in row]
+    return np.asarray((evaluate(noises, at_state(model, values, state)) == 0).all(axis=0))
 
 
 def _is_displaced(model: Model, values: Values, state: Array) -> Mask:
@@ -191,7 +214,7 @@ def has_stable_endemic(model: Model, values: Values, main: Array, r0: Array) -> 
     truth = _in_batches(model, values, main)
     doubted = np.flatnonzero((truth == 0) | (np.isnan(main).any(axis=0) & (r0 <= 1)))
     if len(doubted) and can_be_sought(model):
-        plain = model.without_noise.without_delay if model.other_terms else model
+        plain = noise_free(model) if model.other_terms else model
         some, place = distinct(take(values, doubted), inputs_of(plain, plain.drift))
         roots = endemic_states(plain, some)[:, place]
         same = np.isclose(roots, main[:, doubted, None], rtol=1e-6, atol=0).all(axis=0)

@@ -31,6 +31,20 @@ class Method(IntEnum):
     UNKNOWN = 5
 
 
+METHODS = np.array(
+    [
+        "formula",
+        "eigenvalue",
+        "quadrature: mean over one period",
+        "Floquet exponent",
+        "quadrature: stationary law of the infection's mix",
+        "none: no method is known for these coupled compartments under noise",
+    ],
+    object,
+)
+"""What each `Method` is called."""
+
+
 @dataclass(frozen=True)
 class Exponents:
     rate: Array

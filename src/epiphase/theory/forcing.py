@@ -11,7 +11,6 @@ from epiphase.model.enclosure import Enclosures, Forcing
 from epiphase.model.structure import constants
 from epiphase.model.switching import SAME_TIME, jumps_in, switches
 from epiphase.theory.algebra import derivative
-from epiphase.theory.hosts import terms_of
 from epiphase.theory.nodes import FEWEST_BETWEEN_JUMPS, MOST_JUMPS, nodes_between, stretch_edges
 
 FEWEST, MOST = 2**10, 2**17
@@ -21,13 +20,12 @@ _LARGEST_CHANGE = 0.025  # over one interval, as model/intervals.py measures it:
 
 @lru_cache(maxsize=64)
 def forcing_terms(model: Model) -> tuple[sp.Expr, ...]:
-    """The functions and powers that depend on t and on no compartment, nested ones included."""
+    """The functions and powers that depend on t and on no other variable, nested ones included."""
     parts = {
-        part
-        for term in terms_of(model, range(len(model.state)))
-        for part in term.atoms(sp.Function, sp.Pow, sp.Max, sp.Min)
+        part for term in model.formulas for part in term.atoms(sp.Function, sp.Pow, sp.Max, sp.Min)
     }
-    return tuple(sorted((p for p in parts if p.has(TIME) and not p.has(*model.state)), key=str))
+    known = {TIME, *constants(model)}
+    return tuple(sorted((p for p in parts if p.has(TIME) and p.free_symbols <= known), key=str))
 
 
 @np.errstate(all="ignore")

@@ -9,12 +9,16 @@ from typing import TypeVar
 import numpy as np
 import sympy as sp
 
+from epiphase.errors import InputError
 from epiphase.model.core import NOISE, TIME, Array, Model, Values, evaluate, symbol
 from epiphase.model.expression import parse_expression
 from epiphase.model.functions import FUNCTIONS, substitute
+from epiphase.model.jumps import JumpProcess
+from epiphase.model.marks import mean_over
 from epiphase.model.structure import cleared_start, depends_on_time
 from epiphase.model.timelimit import within_limit
 from epiphase.theory import algebra
+from epiphase.theory.changes import formulas_of
 from epiphase.theory.hosts import without_infection
 from epiphase.theory.linear import linearise
 
@@ -31,16 +35,23 @@ def _attempt(work: Callable[[], T]) -> T | None:
         return None  # sympy's ways of saying that it cannot; the numbers do not depend on it
 
 
-def _matching(
-    candidates: Callable[[], Iterable[list[sp.Expr]]], values: Values, numbers: Array
+def matching(
+    candidates: Callable[[], Iterable[list[sp.Expr]]],
+    values: Values,
+    numbers: Array,
+    accuracy: float = 1e-8,
 ) -> list[sp.Expr] | None:
+    """The first of the candidates that is readable, and gives these numbers."""
+
     def search() -> list[sp.Expr] | None:
         for candidate in candidates():
             formulas = [_positive_factors(formula, values) for formula in candidate]
             known = all(str(item) in values for f in formulas for item in f.free_symbols)
             if known and all(map(_is_readable, formulas)):
                 found = evaluate(formulas, values)[:, 0]
-                if np.allclose(found, numbers, rtol=1e-8, atol=1e-12 * (1 + np.abs(numbers).max())):
+                if np.allclose(
+                    found, numbers, accuracy, 1e-4 * accuracy * (1 + np.abs(numbers).max())
+                ):
                     return formulas
         return None
 
@@ -80,7 +91,8 @@ def free_formulas(model: Model, values: Values, state: Array) -> list[sp.Expr] |
     def candidates() -> Iterable[list[sp.Expr]]:
         moving = model.healthy
         unknowns = [model.state[index] for index in moving]
-        drift = [algebra.cancel(without_infection(model, model.drift[index])) for index in moving]
+        drift = [without_infection(model, model.drift[index]) for index in moving]
+        drift = [algebra.cancel(substitute(term, {NOISE: sp.S.One})) for term in drift]
         initial = {symbol(name): value for name, value in model.initial.items()}
         start = [cleared_start(model)[index].xreplace(initial) for index in moving]
         # Weights w with w . drift = 0 for all states give the conserved totals.
@@ -91,7 +103,7 @@ def free_formulas(model: Model, values: Values, state: Array) -> list[sp.Expr] |
         for root in algebra.solve([*drift, *totals], unknowns):
             yield [algebra.factor(root.get(x, sp.S.Zero)) for x in model.state]
 
-    return _matching(candidates, values, state)
+    return matching(candidates, values, state)
 
 
 def _slopes(model: Model, terms: list[sp.Expr], free: list[sp.Expr]) -> sp.Matrix:
@@ -156,7 +168,7 @@ def r0_formula(model: Model, values: Values, free: list[sp.Expr], r0: float) -> 
             yield [sp.Max(*generation.diagonal(), evaluate=False)]
         yield from ([value] for value in _eigenvalues(generation))
 
-    return (_matching(candidates, values, np.array([r0])) or [None])[0]
+    return (matching(candidates, values, np.array([r0])) or [None])[0]
 
 
 def growth_formula(
@@ -173,26 +185,57 @@ def growth_formula(
         yield [sp.Max(*own, evaluate=False)]
         yield from ([value - ito[0]] for value in _eigenvalues(f - v))
 
-    return (_matching(candidates, values, np.array([rate])) or [None])[0]
+    return (matching(candidates, values, np.array([rate])) or [None])[0]
+
+
+def _over_marks(process: JumpProcess, formula: sp.Expr) -> sp.Expr:
+    """The mean over the marks. Where a term has no formula for it, that is written Mean(term)."""
+    terms = []
+    for term in sp.Add.make_args(formula):
+        own = [mark for mark in process.marks if term.has(symbol(mark.name))]
+        if all(x.law == "discrete" or term.is_polynomial(symbol(x.name)) for x in own):
+            terms.append(mean_over(own, term))
+        else:
+            fixed, varying = term.as_independent(*(symbol(x.name) for x in own), as_Add=False)
+            terms.append(fixed * sp.Function("Mean")(varying))
+    return sp.Add(*terms)
 
 
 def generator(model: Model, function: str) -> sp.Expr:
-    """Itô's generator on a function of the state and t: V_t + drift . grad V + tr(g' V'' g)/2."""
-    v = parse_expression(function, model.names)
-    gradient = [algebra.derivative(v, x) for x in model.state]
-    drift = [substitute(f, {NOISE: sp.S.One}) for f in model.drift]
+    """The generator on a function V of the compartments, the environment and t.
+
+    It is V_t + drift . grad V + tr(g' V'' g)/2, with ν E[V(x + jump) - V(x)] for each jump process.
+    The regimes' coefficients and the past stay as symbols.
+    """
+    names = {**model.names, **{variable.name: variable.value for variable in model.environment}}
+    coefficients = model.regimes.coefficients if model.regimes else ()
+    v = parse_expression(function, names | {name: symbol(name) for name in coefficients})
+    if v.has(*(symbol(name) for name in (*coefficients, *(x.name for x in model.delays)))):
+        raise InputError("it must not depend on the regime or on the past. Use parameters in it.")
+    variables = [*model.state, *(symbol(x.coordinate) for x in model.environment)]
+    own = [
+        [substitute(f, {NOISE: sp.S.One}) for f in formulas_of(model, x.name)] for x in variables
+    ]
+    drift, *sources = zip(*own, strict=True)
+    gradient = [algebra.derivative(v, x) for x in variables]
     terms = [
         algebra.derivative(v, TIME),
         sp.Add(*(f * slope for f, slope in zip(drift, gradient, strict=True))),
     ]
-    for column in zip(*model.diffusion, strict=True):
-        moved = [(substitute(g, {NOISE: sp.S.One}), i) for i, g in enumerate(column) if g != 0]
+    for column in sources[: len(model.wieners)]:
+        moved = [(g, i) for i, g in enumerate(column) if g != 0]
         curvature = (
-            g * h * algebra.derivative(gradient[i], model.state[j])
+            g * h * algebra.derivative(gradient[i], variables[j])
             for g, i in moved
             for h, j in moved
         )
         terms.append(sp.Add(*curvature) / 2)
+    for process, sizes in zip(model.jump_processes, sources[len(model.wieners) :], strict=True):
+        after = substitute(
+            v, {x: algebra.factor(x + c) for x, c in zip(variables, sizes, strict=True)}
+        )
+        change = algebra.expand(sp.expand_log(after - v, force=True))
+        terms.append(substitute(process.rate, {NOISE: sp.S.One}) * _over_marks(process, change))
 
     def tidy() -> sp.Expr:
         shortest = (

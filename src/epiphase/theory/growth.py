@@ -8,25 +8,20 @@ from epiphase.model import structure
 from epiphase.model.core import Array, Columns, Mask, Model, Values, count_cells, take
 from epiphase.model.switching import switches, thresholds
 from epiphase.theory import forcing
-from epiphase.theory.exponents import Method, exponents
+from epiphase.theory.cycle import CYCLE_ERROR, limit_cycles
+from epiphase.theory.equation import Growth
+from epiphase.theory.exponents import METHODS, Method, exponents
+from epiphase.theory.general import general_growth
 from epiphase.theory.host_noise import is_random, withstands_noise
 from epiphase.theory.hosts import is_forced, relevant_hosts
-from epiphase.theory.kinds import refusal
+from epiphase.theory.kinds import mean_model, refusal
 from epiphase.theory.linear import linearise
 from epiphase.theory.orbit import ORBIT_TOLERANCE
+from epiphase.theory.past import remembering_hosts, totals_hold_the_past
 from epiphase.theory.published_r0 import r0_columns
-from epiphase.theory.random_hosts import averaged_growth
-from epiphase.theory.regime import Regime, on_half_the_nodes, regimes
+from epiphase.theory.regime import Regime, on_half_the_nodes, regimes_of
+from epiphase.theory.roots import rightmost
 
-_METHODS = {
-    Method.FORMULA: "formula",
-    Method.EIGENVALUE: "eigenvalue",
-    Method.PERIOD_MEAN: "quadrature: mean over one period",
-    Method.FLOQUET: "Floquet exponent",
-    Method.KHASMINSKII: "quadrature: stationary law of the infection's mix",
-    Method.UNKNOWN: "none: no method is known for these coupled compartments under noise",
-}
-_DESTABILISED = "none: the disease-free state may be unstable under its own noise"
 _UNDEFINED = "none: the equation of a small infection is undefined or not linear"
 
 
@@ -44,46 +39,75 @@ def derive_growth(model: Model, values: Values, orders: Sequence[float] = ()) ->
 
 
 def _one_case(model: Model, values: Values, orders: Sequence[float]) -> Columns:
-    count = count_cells(values)
-    rate, error = np.full(count, np.nan), np.full(count, np.nan)
-    moments = np.full((len(orders), count), np.nan)
     refused = refusal(model)
-    method = np.full(count, refused or "", object)
-    can_linearise = not refused and structure.has_linear_limit(model)
-    for regime in regimes(model, values) if can_linearise else ():
-        cells, some = regime.cells, take(values, regime.cells)
-        seeded = structure.seeded_infected(model, some)
-        system = linearise(model, some, regime.states, regime.times).at_pace(regime.pace)
-        found = exponents(system, regime.period, orders, seeded)
-        rate[cells], error[cells], moments[:, cells] = found.rate, found.error, found.moments
-        method[cells] = np.array([_METHODS[way] for way in Method], object)[found.method]
-        if switches(model) and is_forced(model, relevant_hosts(model)):
-            error[cells] += _error_from_orbit(model, some, regime, seeded, found.rate)
-            rate[cells[np.isnan(error[cells])]] = np.nan
-
-        # All that holds only if the hosts stay on their noise-free regime.
-        random = is_random(model, some, regime)
-        left = cells[random | ~withstands_noise(model, some, regime)]
-        rate[left], moments[:, left], method[left] = np.nan, np.nan, _DESTABILISED
-        for index in np.flatnonzero(random):
-            one, cell = np.array([index]), cells[index]
-            mean = averaged_growth(model, take(some, one), regime.take(one), seeded[:, index])
-            rate[cell], error[cell], method[cell] = mean.rate, mean.error, mean.method
-
-    no_regime = np.flatnonzero(method == "")
+    found = Growth.unknown(count_cells(values), len(orders), refused or "")
+    if not refused and structure.has_linear_limit(model):
+        for regime in regimes_of(model, mean_model(model), values):
+            some = take(values, regime.cells)
+            found.enter(regime.cells, _in_regime(model, some, regime, orders))
+        restless = np.flatnonzero(found.method == "")
+        is_simple = not (
+            structure.depends_on_time(model) or thresholds(model) or remembering_hosts(model)
+        )
+        if len(restless) and is_simple:
+            found.enter(restless, _on_limit_cycles(model, take(values, restless), orders))
+    no_regime = np.flatnonzero(found.method == "")
     if len(no_regime):
-        method[no_regime] = _why_not(model, take(values, no_regime))
-    failed = np.flatnonzero(~np.isfinite(rate))
-    rate[failed], error[failed] = np.nan, np.nan
-    method[failed] = [text if text.startswith("none") else _UNDEFINED for text in method[failed]]
+        found.method[no_regime] = _why_not(model, take(values, no_regime))
+    failed = np.flatnonzero(~np.isfinite(found.rate))
+    found.rate[failed], found.error[failed] = np.nan, np.nan
+    found.method[failed] = [x if x.startswith("none") else _UNDEFINED for x in found.method[failed]]
+    moments = zip(orders, found.moments, strict=True)
     return {
-        "growth_rate_theory": rate,
-        "growth_rate_theory_error": error,
-        "growth_rate_lower": rate - error,
-        "growth_rate_upper": rate + error,
-        "growth_rate_method": method,
-        **{f"moment_exponent_{p:g}_theory": row for p, row in zip(orders, moments, strict=True)},
+        "growth_rate_theory": found.rate,
+        "growth_rate_theory_error": found.error,
+        "growth_rate_lower": np.where(np.isfinite(found.lower), found.lower, np.nan),
+        "growth_rate_upper": np.where(np.isfinite(found.upper), found.upper, np.nan),
+        "growth_rate_method": found.method,
+        **{f"moment_exponent_{p:g}_theory": row for p, row in moments},
     }
+
+
+def _in_regime(model: Model, values: Values, regime: Regime, orders: Sequence[float]) -> Growth:
+    """A plain model whose hosts stay on their regime is done for all cells at once."""
+    seeded, cells = structure.seeded_infected(model, values), np.arange(len(regime.cells))
+    found = Growth.unknown(len(cells), len(orders))
+    if not model.other_terms:
+        system = linearise(model, values, regime.states, regime.times).at_pace(regime.pace)
+        plain = exponents(system, regime.period, orders, seeded)
+        error = plain.error
+        if switches(model) and is_forced(model, relevant_hosts(model)):
+            error = error + _error_from_orbit(model, values, regime, seeded, plain.rate)
+        found.settle(
+            cells, np.where(np.isnan(error), np.nan, plain.rate), error, METHODS[plain.method]
+        )
+        found.moments[:] = plain.moments
+        stays = ~is_random(model, values, regime) & withstands_noise(model, values, regime)
+        cells = np.flatnonzero(~stays | (plain.method == Method.UNKNOWN))
+    if len(cells):
+        some, centre = take(values, cells), regime.take(cells)
+        found.enter(cells, general_growth(model, some, centre, seeded[:, cells], orders))
+        # Gains and losses that cancel leave their rounding.
+        found.widen(cells, 1e-13 * _gains(model, some, centre))
+    return found
+
+
+def _on_limit_cycles(model: Model, values: Values, orders: Sequence[float]) -> Growth:
+    """For cells whose hosts do not come to rest. The method is empty where they find no cycle."""
+    found = Growth.unknown(count_cells(values), len(orders))
+    for cycle in limit_cycles(mean_model(model), values, relevant_hosts(model)):
+        some = take(values, cycle.cells)
+        found.enter(cycle.cells, _in_regime(model, some, cycle, orders))
+        found.widen(cycle.cells, CYCLE_ERROR * _gains(model, some, cycle))
+    found.method[:] = [x.replace("one period", "the hosts' limit cycle") for x in found.method]
+    return found
+
+
+def _gains(model: Model, values: Values, regime: Regime) -> Array:
+    """[cell]: the rate of new infection that the hosts bring about, whatever the units."""
+    system = linearise(mean_model(model), values, regime.states, regime.times)
+    own = np.abs(system.infections).mean(axis=1) + np.abs(system.drift).mean(axis=1)
+    return np.nan_to_num(rightmost(own))
 
 
 def _error_from_orbit(
@@ -106,6 +130,8 @@ def _why_not(model: Model, values: Values) -> str | list[str]:
                 "none: infection or its noise goes on at zero infected, so no growth rate applies"
             )
         return "none: no growth rate applies, as zero infected is absorbing or not left linearly"
+    if remembering_hosts(model) or totals_hold_the_past(model):
+        return "none: without the disease, the population reaches no known rest under its delay"
     has_period = np.isfinite(structure.period(model, values)).all()
     if thresholds(model) and (has_period or not structure.depends_on_time(model)):
         return "none: without the disease, the population reaches no regime clear of its thresholds"

@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from epiphase.model.core import Array, Index, Model, Values, evaluate
+from epiphase.model.core import Array, Index, Mask, Model, Values, evaluate
 from epiphase.model.relaxation import at_state
 
-_SMALL = 2.0**-330  # far below rounding, and its square is still a float
+SMALL = 2.0**-330  # far below rounding, and its square is still a float
 
 
 @dataclass(frozen=True)
@@ -39,15 +38,18 @@ class Linearised:
         Noise counts as a link, like drift. So A and every B are block triangular in these groups,
         and each exponent of the norm |x| is that of one of them, whatever the signs.
         """
-        size = self.drift.shape[-1]
-        linked = (self.drift != 0).any(axis=1) | (self.noise != 0).any(axis=(1, 2))
-        linked |= np.eye(size, dtype=bool)
-        alike = (linked == linked[:1]).all()
-        patterns = linked[:1] if alike else np.unique(linked, axis=0)
-        for pattern in patterns:
-            reach: NDArray[np.bool_] = np.linalg.matrix_power(pattern, size)
-            groups = [np.flatnonzero(row) for row in np.unique(reach & reach.T, axis=0)]
-            yield np.flatnonzero((linked == pattern).all(axis=(1, 2))), groups
+        return blocks_of((self.drift != 0).any(axis=1) | (self.noise != 0).any(axis=(1, 2)))
+
+
+def blocks_of(linked: Mask) -> Iterator[tuple[Index, list[Index]]]:
+    """Cells with the same linked[cell, row, column], and its strongly connected components."""
+    size = linked.shape[-1]
+    linked = linked | np.eye(size, dtype=bool)
+    alike = (linked == linked[:1]).all()
+    for pattern in linked[:1] if alike else np.unique(linked, axis=0):
+        reach: Mask = np.linalg.matrix_power(pattern, size)
+        groups = [np.flatnonzero(row) for row in np.unique(reach & reach.T, axis=0)]
+        yield np.flatnonzero((linked == pattern).all(axis=(1, 2))), groups
 
 
 @np.errstate(all="ignore")
@@ -63,8 +65,8 @@ def linearise(
     def response(seeded: list[int]) -> Array:
         state = states.copy()
         state[rows] = 0.0
-        state[seeded] = _SMALL
-        return evaluate(terms, at_state(model, spread, state, times)) / _SMALL
+        state[seeded] = SMALL
+        return evaluate(terms, at_state(model, spread, state, times)) / SMALL
 
     columns = np.stack([response([row]) for row in rows], axis=-1)
     columns[np.abs(columns) < 1e-60] = 0.0  # terms of second order

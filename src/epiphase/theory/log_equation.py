@@ -18,7 +18,7 @@ import sympy as sp
 from epiphase.model.core import Array, Mask, Model, Values, evaluate, symbol
 from epiphase.model.jumps import Jump, JumpProcess
 from epiphase.theory.algebra import derivative
-from epiphase.theory.marks import mark_nodes
+from epiphase.theory.changes import mark_outcomes
 
 _MARK_NODES = 32
 
@@ -72,8 +72,8 @@ class LogEquation:
             yield self._at(formulas, x, marks) / self.units[:, None], rates
 
     def _events(self, process: JumpProcess) -> tuple[Values, Array]:
-        marks, weights = mark_nodes(process.marks, self.values, _MARK_NODES)
-        return marks, weights * evaluate([process.rate], self.values).item()
+        marked, rates = mark_outcomes(process, self.values, _MARK_NODES)
+        return {mark.name: marked[mark.name][0] for mark in process.marks}, rates[0]
 
     def _at(self, formulas: Sequence[sp.Expr], x: Array, marks: Values | None = None) -> Array:
         state = {item.name: value for item, value in zip(self.symbols, x, strict=True)}

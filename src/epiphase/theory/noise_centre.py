@@ -13,7 +13,8 @@ from epiphase.model.structure import depends_on_time
 from epiphase.model.symbols import disease_free_symbol, endemic_symbol, resting_symbol
 from epiphase.theory.endemic import endemic_states
 from epiphase.theory.hosts import inputs_of
-from epiphase.theory.kinds import refusal
+from epiphase.theory.kinds import noise_free, refusal
+from epiphase.theory.past import totals_hold_the_past
 from epiphase.theory.regime import disease_free
 from epiphase.theory.reproduction import reproduction_number
 
@@ -43,7 +44,8 @@ def noise_centres(model: Model, values: Values) -> dict[str, Array]:
             0, sorted(wanted), f"theory gives {reason}", f"Instead, {_OWN_FORMULA}."
         )
     model = model.without_noise
-    values, place = distinct(values, inputs_of(model, model.drift))
+    lags = [delay.lag for delay in model.delays]
+    values, place = distinct(values, inputs_of(model, [*model.without_delay.drift, *lags]))
 
     def refuse(cells: Mask, symbols: list[str], cause: str, fix: str = "Narrow the range") -> None:
         if cells.any():
@@ -60,11 +62,14 @@ def noise_centres(model: Model, values: Values) -> dict[str, Array]:
         found |= dict(zip(free, without_disease, strict=True))
     if star[0] in wanted or rest[0] in wanted:
         named = star + rest
+        if totals_hold_the_past(model):
+            cause = "no endemic state is sought in a closed population with a delay"
+            refuse(np.ones(len(no_rest), bool), named, cause, "Open the population")
         if depends_on_time(model) or not model.infected:
             cause = "an endemic state needs `infected` compartments, and rates that do not name t"
             refuse(np.ones(len(no_rest), bool), named, cause, "Correct the model")
         r0 = reproduction_number(model, values)
-        endemic, several = _endemic(model, values, r0)
+        endemic, several = _endemic(noise_free(model), values, r0)
         missing = np.asarray(np.isnan(endemic).any(axis=0))
         refuse(several, named, "there are several endemic states, which `epiphase analyze` lists")
         refuse(missing & ~(r0 <= 1), named, "no endemic state was found")

@@ -12,14 +12,27 @@ from itertools import combinations
 import numpy as np
 
 from epiphase.model import structure
-from epiphase.model.core import Array, Mask, Model, Values, count_cells, distinct, evaluate, take
+from epiphase.model.core import (
+    TIME,
+    Array,
+    Mask,
+    Model,
+    Values,
+    count_cells,
+    distinct,
+    evaluate,
+    take,
+)
 from epiphase.model.relaxation import at_state
 from epiphase.model.switching import jumps_in
+from epiphase.model.terms import Drift
 from epiphase.theory import hosts as host_terms
 from epiphase.theory.equilibrium import conserved_by_hosts
 from epiphase.theory.host_noise import has_host_noise, is_random, keep_their_signs, withstands_noise
 from epiphase.theory.hosts import has_affine_drift, infected_rows, inputs_of, relevant_hosts
-from epiphase.theory.regime import Regime, regimes
+from epiphase.theory.kinds import mean_model
+from epiphase.theory.past import remembering_hosts
+from epiphase.theory.regime import Regime, regimes_of
 from epiphase.theory.roots import find_conserved, newton
 
 _BATCH = 2_000  # cells, each of which is tried at many states
@@ -33,14 +46,14 @@ def invasion_decides(model: Model, values: Values) -> Mask:
     def one_case(case: Model, cells: Values) -> dict[str, Mask]:
         decides = np.zeros(count_cells(cells), bool)
         if structure.has_linear_limit(case):
-            for regime in regimes(case, cells):
+            for regime in regimes_of(case, mean_model(case), cells):
                 for first in range(0, len(regime.cells), _BATCH):
                     part = regime.take(np.arange(first, min(first + _BATCH, len(regime.cells))))
                     decides[part.cells] = _always_returns(case, take(cells, part.cells), part)
         return {"decides": decides}
 
     terms = host_terms.terms_of(model, [*relevant_hosts(model), *infected_rows(model)])
-    values, place = distinct(values, inputs_of(model, terms))
+    values, place = distinct(values, list(values) if model.other_terms else inputs_of(model, terms))
     return structure.by_case(one_case, model, values)["decides"][place]
 
 
@@ -49,6 +62,8 @@ def _always_returns(model: Model, values: Values, regime: Regime) -> Mask:
     passes = regime.attracts & np.any([values[name] > 0 for name in model.infected], axis=0)
     if not hosts:
         return passes
+    if model.other_terms:
+        return passes & _linear_hosts_return(model, values, regime)
     passes &= _totals_outlast_the_epidemic(model, values, regime)
     passes &= is_random(model, values, regime) | withstands_noise(model, values, regime)
     is_affine = has_affine_drift(model, hosts)
@@ -58,11 +73,38 @@ def _always_returns(model: Model, values: Values, regime: Regime) -> Mask:
     if not is_affine:
         passes &= _hosts_are_present(model, values, regime)
         passes &= _rare_hosts_recover(model, values, regime)
-        passes &= _is_only_equilibrium(model, values, regime)
+        passes &= is_only_equilibrium(model, values, regime)
     elif has_host_noise(model) and len(hosts) > 1:
         # Noise can drive linear hosts away for ever. One host alone it can only steady.
         passes &= keep_their_signs(model, values, regime) | withstands_noise(model, values, regime)
     return passes
+
+
+def _linear_hosts_return(model: Model, values: Values, regime: Regime) -> Mask:
+    """With an environment, regimes, jumps or delays, only hosts with a linear drift are judged.
+
+    A total must be kept by every term on its own, since the mean model shows only what is kept on
+    average.
+    """
+    present, mean, hosts = model.without_delay, mean_model(model), relevant_hosts(model)
+    rows = {model.compartments[row] for row in (*hosts, *infected_rows(model))}
+    noises = [x for row in hosts for x in host_terms.terms_of(present, [row])[1:]]
+    noises = [host_terms.dependence(present, x) for x in noises]
+    # Noise that is proportional to a host keeps it positive. One host alone it can only steady.
+    is_steady = len(hosts) == 1 or all(
+        len(set(noise.free_symbols) & set(model.state)) <= 1 for noise in noises
+    )
+    is_known = is_steady and hosts == relevant_hosts(mean) and not remembering_hosts(model)
+    if not (is_known and has_affine_drift(present, hosts)):
+        return np.zeros(len(regime.cells), bool)
+    plain = {*model.state, *structure.constants(model), TIME}
+    leaks = any(
+        len(term.ends & rows) == 1
+        for term in model.terms
+        if type(term) is not Drift or not term.rate.free_symbols <= plain
+    )
+    is_open = conserved_by_hosts(mean, values, regime.states[:, :, 0], hosts).count == 0
+    return is_open | (_totals_outlast_the_epidemic(mean, values, regime) & (not leaks))
 
 
 def _totals_outlast_the_epidemic(model: Model, values: Values, regime: Regime) -> Mask:
@@ -175,7 +217,7 @@ def _with_their_infected(model: Model, group: list[int]) -> list[int]:
 
 
 @np.errstate(all="ignore")
-def _is_only_equilibrium(model: Model, values: Values, regime: Regime) -> Mask:
+def is_only_equilibrium(model: Model, values: Values, regime: Regime) -> Mask:
     """Whether Newton's method, from starts over six decades, finds one positive root at most.
 
     Periodic hosts are tried with t held at four phases.

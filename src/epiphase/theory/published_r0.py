@@ -12,7 +12,7 @@ import numpy as np
 
 from epiphase.model.core import Array, Columns, Mask, Model, Values, count_cells, evaluate, symbol
 from epiphase.model.symbols import disease_free_symbol
-from epiphase.theory.kinds import refusal
+from epiphase.theory.kinds import noise_free, refusal
 from epiphase.theory.regime import disease_free
 from epiphase.theory.reproduction import reproduction_number, solve_parameter, solve_transmission
 
@@ -98,7 +98,7 @@ def _transmission(model: Model) -> str | None:
     if model.transmission:
         return model.transmission
     for name in model.parameters:
-        if any(rate.has(symbol(name)) for rate in model.new_infections):
+        if any(rate.has(symbol(name)) for rate in noise_free(model).new_infections):
             found = solve_parameter(reproduction_number, model, name, model.values(), np.ones(1))
             if np.isfinite(found[0]):
                 return name

@@ -25,8 +25,10 @@ from epiphase.model.switching import conditions_of_time, switches
 from epiphase.theory import forcing
 from epiphase.theory.equilibrium import host_equilibrium
 from epiphase.theory.hosts import host_drift, inputs_of, is_forced, relevant_hosts
+from epiphase.theory.kinds import noise_free
 from epiphase.theory.nodes import Nodes, distinct_edges, period_nodes, switch_inputs
 from epiphase.theory.orbit import periodic_orbit
+from epiphase.theory.past import delay_leaves_at_rest, with_arrivals
 from epiphase.theory.thresholds import is_clear_of_thresholds
 
 _BATCH = 1_000_000  # numbers in the matrices of one batch
@@ -62,6 +64,9 @@ class Regime:
 def disease_free(model: Model, values: Values) -> Array:
     """[compartment, cell]; NaN where the population does not settle, or t keeps moving it."""
     hosts = tuple(model.healthy)
+    if model.other_terms:
+        state = disease_free(noise_free(model), with_arrivals(model, values, hosts))
+        return np.where(delay_leaves_at_rest(model, values, state[..., None]), state, np.nan)
     if not is_forced(model, hosts):
         return host_equilibrium(model, values, hosts).state
     state = np.full((len(model.state), count_cells(values)), np.nan)
@@ -84,6 +89,15 @@ def regimes(model: Model, values: Values, hosts: tuple[int, ...] | None = None) 
         clear = is_clear_of_thresholds(model, some, regime.states, regime.times)
         if clear.any():
             yield regime if clear.all() else regime.take(np.flatnonzero(clear))
+
+
+def regimes_of(model: Model, plain: Model, values: Values) -> Iterator[Regime]:
+    """For any model: those of the `plain` one that stands in for it, if its delays keep them."""
+    hosts = relevant_hosts(model)
+    for regime in regimes(plain, with_arrivals(model, values, hosts), hosts):
+        stays = delay_leaves_at_rest(model, take(values, regime.cells), regime.states)
+        if stays.any():
+            yield regime if stays.all() else regime.take(np.flatnonzero(stays))
 
 
 def _equilibria(model: Model, values: Values, hosts: tuple[int, ...]) -> Iterator[Regime]:

@@ -8,12 +8,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from epiphase.model.core import Array, Index, Model, Values, count_cells, distinct, take
-from epiphase.model.structure import by_case, has_linear_limit
+from epiphase.model.core import Array, Index, Model, Values, count_cells, distinct, symbol, take
+from epiphase.model.structure import by_case, depends_on_time, has_linear_limit
 from epiphase.theory.floquet import floquet
-from epiphase.theory.kinds import refusal
+from epiphase.theory.hosts import infected_rows, terms_of
+from epiphase.theory.kinds import noise_free, refusal
 from epiphase.theory.linear import Linearised, linearise
-from epiphase.theory.regime import regimes
+from epiphase.theory.regime import regimes_of
 from epiphase.theory.roots import rightmost
 
 
@@ -23,13 +24,22 @@ def reproduction_number(model: Model, values: Values) -> Array:
 
     def one_case(case: Model, cells: Values) -> dict[str, Array]:
         r0 = np.full(count_cells(cells), np.nan)
-        for regime in regimes(case, cells) if has_linear_limit(case) else ():
-            system = linearise(case, take(cells, regime.cells), regime.states, regime.times)
+        plain = noise_free(case)
+        # With a season, a delay changes R0, since it moves an infection to another time of year.
+        is_known = has_linear_limit(plain) and not (depends_on_time(plain) and _is_delayed(case))
+        for regime in regimes_of(case, plain, cells) if is_known else ():
+            system = linearise(plain, take(cells, regime.cells), regime.states, regime.times)
             r0[regime.cells] = _r0(system.at_pace(regime.pace), regime.period)
         return {"r0": np.where(np.abs(r0 - 1) < 1e-13, 1.0, r0)}
 
     values, place = distinct(values, [*model.parameters, *model.compartments])
     return by_case(one_case, model.without_noise, values)["r0"][place]
+
+
+def _is_delayed(model: Model) -> bool:
+    """Whether the equations of the infected hold the past."""
+    past = [symbol(delay.name) for delay in model.delays]
+    return any(term.has(*past) for term in terms_of(model, infected_rows(model)))
 
 
 @np.errstate(all="ignore")

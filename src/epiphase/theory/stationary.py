@@ -49,7 +49,15 @@ def is_single_well(z: Array, drift: Array, diffusivity: Array) -> bool:
     return True
 
 
-def _trapezoid(z: Array, drift: Array, diffusivity: Array, quantity: Array) -> tuple[Array, Array]:
+@np.errstate(all="ignore")
+def density(z: Array, drift: Array, diffusivity: Array) -> Array:
+    """For one cell, relative to its peak. It is 0 from where the equation is undefined."""
+    log = _log_density(z[None], drift[None], diffusivity[None])[0]
+    log = np.where(np.isfinite(log), log, -np.inf)
+    return np.nan_to_num(np.exp(log - log.max()))
+
+
+def _log_density(z: Array, drift: Array, diffusivity: Array) -> Array:
     middle, step = z.shape[1] // 2, np.diff(z, axis=1)
     ratio = drift / diffusivity
     pieces = np.clip(step * (ratio[:, 1:] + ratio[:, :-1]) / 2, -1e200, 1e200)
@@ -63,7 +71,11 @@ def _trapezoid(z: Array, drift: Array, diffusivity: Array, quantity: Array) -> t
             np.logical_or.accumulate(potential[:, middle:] < -2000, axis=1),
         ]
     )
-    log = np.where(cut_off, -np.inf, potential - np.log(diffusivity))
+    return np.where(cut_off, -np.inf, potential - np.log(diffusivity))
+
+
+def _trapezoid(z: Array, drift: Array, diffusivity: Array, quantity: Array) -> tuple[Array, Array]:
+    log = _log_density(z, drift, diffusivity)
     density = np.exp(log - log.max(axis=1, keepdims=True))
     weight = density * np.gradient(z, axis=1)
     quantity = np.where(density > 0, quantity, 0.0)

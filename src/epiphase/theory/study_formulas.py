@@ -12,7 +12,8 @@ import sympy as sp
 from epiphase.model.core import NOISE, Array, Columns, Model, Values, evaluate, symbol, take
 from epiphase.model.functions import substitute
 from epiphase.theory import formulas
-from epiphase.theory.kinds import refusal
+from epiphase.theory.kinds import noise_free, refusal
+from epiphase.theory.mean_formulas import rate_formula
 from epiphase.theory.regime import disease_free
 
 _MULTIPLIER = symbol("_multiplier")  # stands in for NOISE, which `formulas.py` sets to 1
@@ -37,26 +38,24 @@ def study_formulas(model: Model, values: Values, columns: Columns) -> StudyFormu
     # A cell with noise if there is one, so that no term of the formula happens to vanish.
     merit = np.isfinite(rate) * (1 + (values[NOISE.name] > 0)) + known
     cell = np.flatnonzero(merit == merit.max())[-1:]
-    one, quiet = take(values, cell), model.without_noise
-    state = formulas.free_formulas(quiet, one, disease_free(quiet, one)[:, 0])
-    if not state:
-        return StudyFormulas(model.r0)
+    one, plain = take(values, cell), noise_free(model)
     r0_formula = model.r0
-    if r0_formula is None:
-        r0_formula = _throughout(formulas.r0_formula(quiet, one, state, r0[cell][0]), values, r0)
-    if not columns["growth_rate_method"][cell][0].startswith(("formula", "eigen")):
+    free = disease_free(model.without_noise, one)[:, 0]
+    if r0_formula is None and (state := formulas.free_formulas(plain, one, free)):
+        r0_formula = _throughout(formulas.r0_formula(plain, one, state, r0[cell][0]), values, r0)
+    if np.isnan(rate[cell][0]):
         return StudyFormulas(r0_formula)
-    rate_formula = _growth_formula(model, one, state, rate[cell][0])
-    return StudyFormulas(r0_formula, _throughout(rate_formula, values, rate))
+    found = _growth_formula(model, one, rate[cell][0], columns["growth_rate_method"][cell][0])
+    return StudyFormulas(r0_formula, _throughout(found, values, rate))
 
 
-def _growth_formula(model: Model, one: Values, state: list[sp.Expr], rate: float) -> sp.Expr | None:
+def _growth_formula(model: Model, one: Values, rate: float, method: str) -> sp.Expr | None:
     terms = [
         term.map_formulas(lambda formula: substitute(formula, {NOISE: _MULTIPLIER}))
         for term in model.terms
     ]
     values = {**one, _MULTIPLIER.name: one[NOISE.name]}
-    found = formulas.growth_formula(replace(model, terms=tuple(terms)), values, state, rate)
+    found = rate_formula(replace(model, terms=tuple(terms)), values, rate, method)
     return None if found is None else substitute(found, {_MULTIPLIER: NOISE})
 
 

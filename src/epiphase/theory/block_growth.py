@@ -1,0 +1,239 @@
+"""The growth of a block of compartments that feed each other, by the simplest method that fits."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from epiphase.model.core import Array, Index
+from epiphase.theory import stationary
+from epiphase.theory.changes import Changes, Places
+from epiphase.theory.equation import Equation, Growth
+from epiphase.theory.exponents import METHODS, exponents
+from epiphase.theory.linear import Linearised
+from epiphase.theory.mix import Frame, MixMotion, simplex_frame, sphere_frame
+from epiphase.theory.moments import chain_moment, stays_positive
+from epiphase.theory.poisson import Estimate, converge, least_squares
+from epiphase.theory.roots import rightmost
+from epiphase.theory.setting import Needs, Setting
+from epiphase.theory.stationarity import hosts_count_by_their_mean, why_no_law
+from epiphase.theory.surroundings import Surroundings
+
+RANDOM = "none: the disease-free state is random, and "
+_METHOD = "least squares: Poisson's equation for the infection's mix"
+_FOR_ONE = "least squares: Poisson's equation for the surroundings"
+_FOR_A_SUM = "formula: mean over regimes and jumps"
+UNCONVERGED = "none: least squares did not converge for these compartments in these surroundings"
+
+# Errors, relative to the slowest rate at which a compartment turns over.
+_AIM, _AIM_FOR_ONE, WORST = 4e-5, 1e-8, 5e-3
+_MOST_COMPARTMENTS = 9
+_BATCH = 200_000  # cells times places
+
+
+def block_growth(
+    setting: Setting, equation: Equation, needs: Needs, orders: Sequence[float]
+) -> Growth:
+    """For an equation without delays, whose coefficients depend on what `needs` says."""
+    found = Growth.unknown(equation.count, len(orders), UNCONVERGED)
+    by_mean = equation.size == 1 and hosts_count_by_their_mean(
+        setting, needs, lambda places: _log_growth(equation.everywhere(places))
+    )
+    if by_mean:
+        closed = setting.closure(needs)
+        outer = {
+            k
+            for k in closed.directions
+            if setting.directions[k].pivot in setting.centre.environment
+        }
+        needs = replace(needs, directions=frozenset(outer), season=closed.season)
+    if reason := why_no_law(setting, needs):
+        found.method[:] = RANDOM + reason
+        return found
+    surroundings = setting.surroundings(needs)
+    jumps = equation.everywhere(setting.samples).acting_jumps.any()
+    coordinates = len(surroundings.chart.coordinates)
+    if not (coordinates or surroundings.has_regimes or jumps):
+        _on_the_centre(found, surroundings, equation, orders)
+    elif not (coordinates or surroundings.has_season):
+        found.moments[:] = _chain_moments(surroundings, equation, orders)
+    elif equation.size == 1 and not jumps and _is_one_diffusion(surroundings):
+        _by_quadrature(found, surroundings, equation)
+        return found
+    left = np.flatnonzero(np.isnan(found.rate))
+    if len(left) and equation.size <= _MOST_COMPARTMENTS:
+        part = equation.part(left, np.arange(equation.size))
+        aim = _AIM_FOR_ONE if equation.size == 1 else _AIM
+        rate, error = by_least_squares(surroundings, lambda _: part, aim)
+        is_sum = equation.size == 1 and not (coordinates or surroundings.has_season)
+        method = _METHOD if equation.size > 1 else _FOR_A_SUM if is_sum else _FOR_ONE
+        found.settle(left, rate, error, np.where(np.isnan(rate), UNCONVERGED, method))
+    if by_mean:
+        found.moments[:] = np.nan
+        found.method[found.method == "formula"] = "formula: linear in the exact mean"
+    return found
+
+
+@np.errstate(all="ignore")
+def _log_growth(system: Changes) -> Array:
+    """[cell, place], for one compartment: the mean rate of change of its logarithm."""
+    return MixMotion(system, np.ones((1, 1)), on_sphere=False).growth[..., 0]
+
+
+def _in_batches(equation: Equation, places: Places) -> list[Index]:
+    work = equation.count * len(places.regime) * equation.size**2
+    return np.array_split(np.arange(equation.count), min(equation.count, 1 + work // _BATCH))
+
+
+def _on_the_centre(
+    found: Growth, surroundings: Surroundings, equation: Equation, orders: Sequence[float]
+) -> None:
+    """Coefficients that are constant or periodic."""
+    centre = surroundings.chart.centre
+    nodes = slice(None) if surroundings.has_season else slice(1)
+    times, pace = centre.regime.times[0, nodes], centre.regime.pace[:, nodes]
+    places = centre.places(times, np.zeros(len(times), np.intp))
+    for cells in _in_batches(equation, places):
+        a, b, _ = equation.at(cells, places, 2).parts
+        system = Linearised(a, np.zeros_like(a), b)
+        system = system.at_pace(pace) if surroundings.has_season else system
+        own = exponents(system, np.full(len(cells), times[-1]), orders)
+        found.settle(cells, own.rate, own.error, METHODS[own.method])
+        found.moments[:, cells] = own.moments
+
+
+def moment_exponents(
+    surroundings: Surroundings, equation: Equation, orders: Sequence[float]
+) -> Array:
+    """[order, cell]: bounds from above on them, or NaN. They are exact unless there is a season."""
+    if surroundings.chart.coordinates or (surroundings.has_season and surroundings.has_regimes):
+        return np.full((len(orders), equation.count), np.nan)
+    if not surroundings.has_season:
+        return _chain_moments(surroundings, equation, orders)
+
+    def averaged(cells: Index, places: Places, nodes: int) -> Changes:
+        system = equation.at(cells, places, 24)
+        drift = np.where(stays_positive(system)[..., None, None], system.mean_drift, np.nan)
+        return replace(system.map(np.zeros_like), drift=drift)
+
+    mean = Growth.unknown(equation.count, 0)
+    _on_the_centre(mean, surroundings, replace(equation, at=averaged), ())
+    return np.array([mean.upper if order == 1 else np.nan * mean.upper for order in orders])
+
+
+def _chain_moments(
+    surroundings: Surroundings, equation: Equation, orders: Sequence[float]
+) -> Array:
+    """[order, cell]. One is given only if the marks' nodes settle it, as it may be infinite."""
+    centre, count = surroundings.chart.centre, len(surroundings.law.shares)
+    places = centre.places(np.zeros(count), np.arange(count))
+    switching = centre.switching if surroundings.has_regimes else np.zeros((1, 1))
+    systems = [equation.everywhere(places, nodes) for nodes in (24, 48)]
+    coarse, fine = ([chain_moment(system, switching, p) for p in orders] for system in systems)
+    settled = np.isclose(coarse, fine, rtol=1e-6, atol=0)
+    return np.where(settled, fine, np.nan).reshape(len(orders), equation.count)
+
+
+def _is_one_diffusion(surroundings: Surroundings) -> bool:
+    chart, (axis, *others) = surroundings.chart, surroundings.law.axes or [None]
+    if others or not axis or surroundings.has_regimes or surroundings.has_season:
+        return False
+    return not axis.is_cut_off and not chart.changes(chart.centre.samples).jumps.any()
+
+
+def _by_quadrature(found: Growth, surroundings: Surroundings, equation: Equation) -> None:
+    """One compartment beside one diffusion, whose density is known. It allows kinks."""
+    (axis,), chart = surroundings.law.axes, surroundings.chart
+    nothing = np.zeros(len(axis.z), np.intp)
+    places = chart.places(axis.z[:, None] * surroundings.law.factor, nothing * 0.0, nothing)
+    whose = "environment" if chart.names[0] in chart.centre.environment else "uninfected"
+    for cells in _in_batches(equation, places):
+        growth = _log_growth(equation.at(cells, places, 2))
+        rate, error = stationary.average(
+            axis.z[None], axis.drift[None], axis.diffusivity[None], growth
+        )
+        method = np.where(
+            np.isnan(rate),
+            RANDOM + "the growth rate has no mean under its law",
+            f"quadrature: stationary law of the {whose}",
+        )
+        rounding = 1e-13 * np.abs(growth[:, axis.density > 1e-3]).max(axis=1)
+        found.settle(cells, rate, error + rounding, method)
+
+
+@np.errstate(all="ignore")
+def by_least_squares(
+    surroundings: Surroundings, equation_for: Callable[[int], Equation], aim: float
+) -> tuple[Array, Array]:
+    """[cell]: the rate and its error, or NaN. The equation may depend on the degree."""
+    first, basis = equation_for(2), surroundings.basis(4)
+    rate, error = np.full((2, first.count), np.nan)
+    if basis is None:
+        return rate, error
+    for cells in _in_batches(first, basis.places):
+        system = first.at(cells, basis.places, basis.mark_nodes)
+        scale, typical = _turnover(system, basis.weights)
+        # Rates that are negative now and then, as an Ornstein-Uhlenbeck rate is, do no harm.
+        diagonal = ~(system.noise * (1 - np.eye(first.size))).any(axis=(1, 2, 3, 4))
+        positive = (diagonal & (stays_positive(system) @ basis.weights > 0.9)) | (first.size == 1)
+        positive &= np.isfinite(typical).all(axis=(1, 2))
+        signed = np.flatnonzero(~positive & np.isfinite(typical).all(axis=(1, 2)))
+        for some in (np.flatnonzero(positive), *signed[:, None]):
+            if len(some):
+                frame = simplex_frame(typical[some]) if positive[some[0]] else None
+                chosen = cells[some]
+                rate[chosen], error[chosen] = _converged(
+                    surroundings, equation_for, chosen, frame, aim * scale[some]
+                )
+        error[cells] += 1e-13 * scale
+        rate[cells[~(error[cells] <= WORST * np.maximum(scale, np.abs(rate[cells])))]] = np.nan
+    return rate, np.where(np.isnan(rate), np.nan, error)
+
+
+def _turnover(system: Changes, weights: Array) -> tuple[Array, Array]:
+    """[cell]: the slowest rate at which a compartment changes; and a typical drift of ln x."""
+    own = np.stack(
+        [_log_growth(system.block(np.array([i]))) for i in range(system.drift.shape[-1])], axis=-1
+    )
+    mean = np.einsum("cpij,p->cij", system.mean_drift, weights)
+    noise = np.einsum("cpkii,p->ci", system.noise**2, weights)
+    noise += np.einsum("cpj,cpjii,p->ci", system.rates, np.minimum(system.jumps**2, 1), weights)
+    rates = np.einsum("cpii,p->ci", np.abs(system.drift), weights) + noise / 2
+    eye = np.eye(mean.shape[-1])
+    scale = np.maximum(rates.min(axis=1), rightmost(np.abs(mean) * (1 - eye)) / 10)
+    logs = np.einsum("cpi,p->ci", np.where(np.isfinite(own), own, 0.0), weights)
+    return np.maximum(scale, np.abs(rightmost(mean))), mean * (1 - eye) + logs[..., None] * eye
+
+
+def _converged(
+    surroundings: Surroundings,
+    equation_for: Callable[[int], Equation],
+    chosen: Index,
+    simplex: Frame | None,
+    tolerance: Array,
+) -> tuple[Array, Array]:
+    """For the `chosen` cells on the simplex, or for one cell on the sphere."""
+    tails = _in_the_tails(surroundings, equation_for(2), chosen)
+
+    def estimate(degree: int, cells: Index) -> Estimate | None:
+        basis, equation = surroundings.basis(degree), equation_for(degree)
+        if basis is None:
+            return None
+
+        def system_of(some: Index) -> Changes:
+            return equation.at(chosen[cells[some]], basis.places, basis.mark_nodes)
+
+        frame = simplex.take(cells) if simplex else sphere_frame(system_of(cells), basis.weights)
+        found = frame and least_squares(system_of, frame, basis, degree)
+        unresolved = surroundings.unresolved(basis) * tolerance[cells] / _AIM
+        return found and replace(found, unseen=tails[cells] + unresolved)
+
+    return converge(estimate, tolerance)
+
+
+def _in_the_tails(surroundings: Surroundings, equation: Equation, cells: Index) -> Array:
+    """[cell]: what the law's tails may add beyond all nodes. It is large if λ is infinite."""
+    places, density = surroundings.law.tails()
+    system = equation.at(cells, places, 2)
+    size = rightmost(np.abs(system.drift) + (system.noise**2).sum(axis=2))
+    return 100 * np.where(density > 0, size, 0.0) @ density

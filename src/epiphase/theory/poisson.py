@@ -1,0 +1,150 @@
+"""The top Lyapunov exponent of a linear equation in random surroundings, by least squares.
+
+Let dx = A(z) x dt + Σ B_k(z) x dW_k + jumps, where z is the surroundings. For a norm N,
+
+    d ln N(x) = Q(y, z) dt + a martingale,
+
+where y = x/N(x) is the mix. λ is the stationary mean of Q. The generator L of (y, z) has the mean 0
+on every function, so λ is the one constant for which Poisson's equation
+
+    L f + Q = λ
+
+has a solution f. Both are found by linear least squares, with f a sum of products of the functions
+in `mix` and in `surroundings`. For any f, the error of λ is the stationary mean of the residual.
+
+The degree rises until the error is small. The error is taken from the change of λ and from the
+residual, since two degrees can agree by chance.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from epiphase.model.core import Array, Index
+from epiphase.theory.changes import Changes
+from epiphase.theory.mix import Frame, MixMotion
+from epiphase.theory.surroundings import Basis
+
+DEGREES = (2, 4, 6, 8, 12, 16, 22, 30, 40)
+_MOST_WORK = 2e10  # rows * columns², for one cell
+_MOST_NUMBERS = 3e7  # in the matrix of one cell
+_BATCH = 4e5  # numbers in the matrices of cells that are solved together
+_RESIDUAL_SHARE = 0.02
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Arrays are [cell]."""
+
+    rate: Array
+    residual: Array
+    """Its root mean square."""
+    unseen: Array | float = 0.0
+    """An error that the change with the degree may not show."""
+
+
+def converge(
+    estimate: Callable[[int, Index], Estimate | None], tolerance: Array
+) -> tuple[Array, Array]:
+    """The rate and its error in each cell, at the first degree that meets the tolerance.
+
+    Failing that, they are those with the least error. `estimate` takes a degree and some cells.
+    """
+    count = len(tolerance)
+    best, least = np.full(count, np.nan), np.full(count, np.inf)
+    last, last_change = np.full((2, count), np.nan)
+    cells = np.arange(count)
+    for degree in DEGREES:
+        found = estimate(degree, cells) if len(cells) else None
+        if found is None:
+            break
+        change = np.abs(found.rate - last[cells])
+        error = np.maximum(change, _RESIDUAL_SHARE * found.residual)
+        # Unless the change is falling fast, the rest of the series may add up to more.
+        slow = ~(change < last_change[cells] / 3)
+        error = np.where(slow, np.maximum(error, np.minimum(3 * change, found.residual)), error)
+        error = error + found.unseen
+        # An earlier degree is kept only with an error that covers all that came after it.
+        least[cells] = np.fmax(least[cells], np.abs(found.rate - best[cells]))
+        better = error < least[cells]
+        best[cells[better]], least[cells[better]] = found.rate[better], error[better]
+        last[cells], last_change[cells] = found.rate, change
+        cells = cells[~(error <= tolerance[cells]) & np.isfinite(found.rate)]
+    return best, least
+
+
+@np.errstate(all="ignore")
+def least_squares(
+    system_of: Callable[[Index], Changes], frame: Frame, basis: Basis, degree: int
+) -> Estimate | None:
+    """For the cells of `frame`. `system_of` gives some of them at the basis's places.
+
+    None if it would take too long.
+    """
+    count, size = frame.basis.shape[:2]
+    # A rough function of the surroundings has a small coefficient, and needs less of the mix.
+    degrees = np.maximum(2, 2 * np.ceil(degree * (1 - basis.roughness) / 2 - 1e-9)).astype(int)
+    columns = sum(math.comb(n + size - 1, n) for n in degrees)
+    functions = math.comb(degree + size - 1, degree)
+    many = 4 if len(basis.weights) < 4 or frame.spread else 2
+    points, shares = frame.points(1 if size == 1 else many * functions)
+    rows = len(points) * len(basis.weights)
+    if rows * columns**2 > _MOST_WORK or rows * columns > _MOST_NUMBERS:
+        return None
+    rate, residual = np.full((2, count), np.nan)
+    for cells in np.array_split(
+        np.arange(count), min(count, math.ceil(count * rows * columns / _BATCH))
+    ):
+        system = frame.take(cells).applied(system_of(cells))
+        motion = MixMotion(system, points, frame.spread is not None)
+        blocks = [_generator(motion, basis, n, degrees == n) for n in np.unique(degrees)[::-1]]
+        growth = motion.growth[..., None]
+        # The monomials add up to 1, which L takes to 0. So one of them makes room for λ.
+        matrix = np.concatenate([blocks[0][..., 1:], *blocks[1:], np.ones_like(growth), growth], -1)
+        weights = _row_weights(system, basis.weights)[..., None] * shares
+        matrix *= np.sqrt(weights)[..., None]
+        rate[cells], residual[cells] = _solve(matrix.reshape(len(cells), rows, -1))
+    return Estimate(rate, residual)
+
+
+def _generator(motion: MixMotion, basis: Basis, degree: int, chosen: Array) -> Array:
+    """L(φψ) as [cell, place, point, function], for the `chosen` functions ψ of the surroundings.
+
+    It is ψ Lφ + φ Lψ, and the covariation of the two where they share a noise or a jump.
+    """
+    value, drift, noise, jumped = motion.functions(degree)
+    jumps = motion.system.rates[:, :, None, :, None] * (jumped - value[:, None])
+    own = np.stack([drift + jumps.sum(axis=-2), np.broadcast_to(value, drift.shape)], axis=-2)
+    left, right = [own], [np.stack([basis.values, basis.generator], axis=1)]
+    for of_mix, of_surroundings in ((noise, basis.noise), (jumps, basis.jumps)):
+        shared = np.flatnonzero(of_surroundings.any(axis=(0, 2)))
+        shared = shared[of_mix[..., shared, :].any(axis=(0, 1, 2, 4))]
+        left.append(of_mix[..., shared, :])
+        right.append(of_surroundings[:, shared])
+    mix = np.concatenate(left, axis=-2).swapaxes(-1, -2)
+    outer = np.concatenate(right, axis=1)[..., chosen]
+    product = mix.reshape(*mix.shape[:2], -1, mix.shape[-1]) @ outer
+    return product.reshape(*drift.shape[:3], -1)
+
+
+def _row_weights(system: Changes, chances: Array) -> Array:
+    """[cell, place]: the probability, but less where the rates are far above their usual size.
+
+    Otherwise a heavy tail would take over the sum of squares.
+    """
+    size = np.abs(system.drift).sum(axis=(2, 3)) + (system.noise**2).sum(axis=(2, 3, 4)) + 1e-100
+    usual = np.exp(np.log(size) @ chances)[:, None]
+    weights = chances / (1 + size / usual)
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _solve(matrices: Array) -> tuple[Array, Array]:
+    """The last unknown of each [A | b], and the residual. Both are in the corner of R, for QR."""
+    usable = np.isfinite(matrices).all(axis=(1, 2))
+    corner = np.full((len(matrices), 2, 2), np.nan)
+    short = max(0, matrices.shape[2] - matrices.shape[1])
+    padded = np.pad(matrices[usable], [(0, 0), (0, short), (0, 0)])
+    corner[usable] = np.linalg.qr(padded, mode="r")[:, -2:, -2:]
+    return corner[:, 0, 1] / corner[:, 0, 0], np.abs(corner[:, 1, 1] / corner[:, 0, 0])
