@@ -47,7 +47,8 @@ def test_parameters_stand_before_compartments_and_decimals_stay_decimals():
     )
     model = make_model(equations=equations, parameters={"beta": 1, "gamma": 1, "sigma": 1}, **SIS)
     assert typeset(model, shows_multiplier=True)[0][1] == (
-        r"d I = \big[ {0.013 \beta S I} - \gamma I \big]\, d t + \varepsilon \sigma I\, d W"
+        r"\mathrm{d}I = \big[ {0.013 \beta S I} - \gamma I \big]\, \mathrm{d}t "
+        r"+ \varepsilon \sigma I\, \mathrm{d}W"
     )
 
 
@@ -65,9 +66,10 @@ def test_an_environment_regimes_jumps_and_a_delay():
         initial={"S": 0.9, "I": 0.1, "beta": "b"},
     )
     (_, infected, environment), notes = typeset(model)
-    assert r"\beta S I(t - \tau)" in infected and infected.endswith(r"+ z I\, d J")
+    assert r"\beta S I(t - \tau)" in infected and infected.endswith(r"+ z I\, \mathrm{d}J")
     assert r"- 0.2 \nu I" in infected  # the compensator: the mark's mean is 0.2
-    assert environment.startswith(r"d \, \ln \beta =") and environment.endswith(r"\xi\, d V")
+    assert environment.startswith(r"\mathrm{d}\, \ln \beta =")
+    assert environment.endswith(r"\xi\, \mathrm{d}V")
     assert "In “wet”, g = 0.2 . It switches to “dry” at the rate k" in notes
     assert r"z \sim \mathrm{Uniform}" in notes and "compensator is in the drift" in notes
 

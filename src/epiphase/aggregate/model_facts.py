@@ -9,7 +9,7 @@ import sympy as sp
 from epiphase.model.core import NOISE, Array, Columns, Model, Values
 from epiphase.model.paper_style import number_in_latex
 from epiphase.model.typesetting import Line, Typesetter, listed, math, words
-from epiphase.theory.study_formulas import study_formulas
+from epiphase.theory.study_formulas import momentary_growth_rate, study_formulas
 
 _MOST_MEMBERS = 4  # of a vector or a matrix whose values are given one by one
 _MOST_VALUES = 80
@@ -24,6 +24,8 @@ def model_facts(model: Model, values: Values, columns: Columns) -> dict[str, Any
     )
     parameters = [*model.parameters, *[NOISE.name] * is_scaled]
     formulas = {"r0": found.r0, "growth_rate": found.growth_rate}
+    if found.growth_rate is None and np.isfinite(columns["growth_rate_theory"]).any():
+        formulas["momentary_growth_rate"] = momentary_growth_rate(model)
     return {
         "name": model.name,
         "description": model.description,

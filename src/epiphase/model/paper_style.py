@@ -33,7 +33,7 @@ class PaperPrinter(LatexPrinter):
 
         `stems` gives the name without its groups, as C for C_young_old.
         """
-        super().__init__({"ln_notation": True})
+        super().__init__()
         self.names, self.stems = names, stems
         self.ranks = {name: rank for rank, name in enumerate(variables, 1)}
         self.has_shortened = False
@@ -88,7 +88,7 @@ class PaperPrinter(LatexPrinter):
 
     def _factor(self, factor: sp.Expr) -> str:
         text = self._print(factor)
-        return rf"\left({text}\right)" if factor.is_Add else text
+        return _bracketed(text) if factor.is_Add else text
 
     def _product(self, factors: list[sp.Expr]) -> str:
         if len(factors) == 1:
@@ -132,10 +132,24 @@ class PaperPrinter(LatexPrinter):
 
     def _print_ExpBase(self, expr: sp.Expr, exp: str | None = None) -> str:
         """Not as a power of e, which may be a parameter."""
-        return self._do_exponent(rf"\exp\left({self._print(expr.args[0])}\right)", exp)
+        return self._do_exponent(rf"\exp{_bracketed(self._print(expr.args[0]))}", exp)
+
+    def _print_log(self, expr: sp.Expr, exp: str | None = None) -> str:
+        return self._do_exponent(rf"\ln{_bracketed(self._print(expr.args[0]))}", exp)
+
+    def parenthesize(self, item: sp.Expr, level: int, *options: Any, **more: Any) -> str:
+        """A sum that is raised to a power."""
+        if item.is_Add:
+            return f"{{{self._factor(item)}}}"
+        return super().parenthesize(item, level, *options, **more)
 
     def _print_Exp1(self, expr: sp.Expr, exp: str | None = None) -> str:
         return r"\exp(1)"
+
+
+def _bracketed(text: str) -> str:
+    """Brackets that can stretch are wide even when they do not."""
+    return rf"\left({text}\right)" if r"\frac" in text else f"({text})"
 
 
 def _is_loss(summand: sp.Expr) -> bool:

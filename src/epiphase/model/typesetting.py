@@ -63,7 +63,7 @@ class Typesetter:
                 self.changes[symbol(delay.name)] = sp.log(symbol(delay.name))
         for mean in (x for x in model.solved if isinstance(x, MeanOverMark)):
             names[mean.names[0]] = (
-                rf"\mathrm{{E}}\left[{' '.join(self.formula(mean.formula))}\right]"
+                rf"\mathbb{{E}}\left[{' '.join(self.formula(mean.formula))}\right]"
             )
         self.used_definitions: dict[str, sp.Expr] = {}
 
@@ -115,7 +115,7 @@ class Typesetter:
             summands = [x for part in parts if part != 0 for x in self._summands(part)]
             if summands:
                 pieces += self._times(summands, self.name(process), is_first=not pieces)
-        return math(f"d {left} =", *(pieces or ["0"]))
+        return math(rf"\mathrm{{d}}{left} =", *(pieces or ["0"]))
 
     def _summands(self, amount: sp.Expr) -> Iterable[sp.Expr]:
         """With the file's definitions put back wherever they stand whole."""
@@ -133,7 +133,7 @@ class Typesetter:
             pieces[0], pieces[-1] = f"{size}[ {{{pieces[0]}}}", f"{pieces[-1]} {size}]"
         if not (is_first or pieces[0].startswith("-")):
             pieces[0] = f"+ {pieces[0]}"
-        pieces[-1] += rf"\, d {process}"
+        pieces[-1] += rf"\, \mathrm{{d}}{process}"
         return pieces
 
     def _notes(self, shown: list[str]) -> Iterator[Line]:

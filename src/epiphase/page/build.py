@@ -28,7 +28,7 @@ def write_page(task: dict[str, Any], results: Path) -> None:
     studies = [Study(results, **study) for study in task["studies"]]
     entries = [entry for study in studies for entry in study.entries]
     gallery, groups = Gallery(task["formats"]), list(overview.groups_of(entries))
-    main = _main_entry(entries)
+    main, all_clear = _main_entry(entries), overview.not_found(entries, groups)
     figures = {entry: gallery.of_entry(entry) for entry in entries}
     comparisons = {study: gallery.comparison(study) for study in studies}
     models = len({entry.model for entry in entries})
@@ -42,6 +42,7 @@ def write_page(task: dict[str, Any], results: Path) -> None:
                 (heading, list(alike)) for heading, alike in groupby(studies, lambda x: x.heading)
             ],
             main=main,
+            all_clear=all_clear,
             groups=groups,
             figures=figures,
             comparisons=comparisons,
@@ -54,7 +55,9 @@ def write_page(task: dict[str, Any], results: Path) -> None:
             ],
         )
     )
-    write_text(results / FINDINGS.relative_to(PAGE.parent), overview.as_text(main, groups))
+    write_text(
+        results / FINDINGS.relative_to(PAGE.parent), overview.as_text(main, groups, all_clear)
+    )
     write_text(results / PAGE.name, page)
 
 
@@ -78,7 +81,6 @@ def _environment(results: Path) -> jinja2.Environment:
         "link": lambda path: quote(path.relative_to(results).as_posix()),
     }
     environment.globals |= {
-        "all_well": overview.ALL_WELL,
         "data_files": _data_files,
         "findings_of": findings.findings_of,
         "headline": findings.headline,

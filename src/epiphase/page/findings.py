@@ -118,6 +118,8 @@ def headline(entry: Entry) -> str:
         return f"The {'run failed' if counts['failed'] else 'outcome is undecided'}: {reason}."
     fates = [f"{fate} in {counts[name]:,}" for name, fate in FATES.items() if counts[name]]
     told = f"the infection {joined(fates)}" if fates else "none has a decided outcome"
+    rest = [f"{counts[name]:,} {name}" for name in ("undecided", "failed") if counts[name]]
+    told += f", with {joined(rest)}" * bool(rest)
     sentences = [f"Of {counted(total, 'cell')}, {told}."]
     if count := entry.facts["extinct_above_threshold"]:
         sentences.append(f"In {count:,} it dies out although R₀ > 1.")
@@ -158,7 +160,7 @@ def _finding(entry: Entry, fault: Mapping[str, Any]) -> Finding:
     if kind == "contradicted":
         sentence = _contradiction(entry, fault, cells, at)
     elif kind == "undecided":
-        sentence, next_step = _undecided(fault, cells)
+        sentence, next_step = _undecided(fault, cells, place(fault["example"], entry.labels))
     else:
         sentence = _other(fault, cells, at)
     return Finding(kind, entry, sentence, next_step, count)
@@ -197,8 +199,9 @@ def _contradiction(entry: Entry, fault: Mapping[str, Any], cells: str, at: str) 
     return f"{claim} is contradicted{cells}." + f" {at} {seen}." * bool(seen)
 
 
-def _undecided(fault: Mapping[str, Any], cells: str) -> tuple[str, str]:
+def _undecided(fault: Mapping[str, Any], cells: str, at: str) -> tuple[str, str]:
     reason, helped = fault["subject"], fault["helped"]
+    cells += f" ({'' if fault['cells'] == 1 else 'such as '}{at})" * bool(at)
     sentence = f"The outcome is undecided{cells}: {REASONS.get(reason, reason)}."
     if helped:
         some = (
@@ -211,7 +214,7 @@ def _undecided(fault: Mapping[str, Any], cells: str) -> tuple[str, str]:
         horizon = number(float(f"{fault['horizon']:.2g}"))
         return sentence, f"A horizon of about {horizon} may decide {some}; see `horizon_needed`."
     if reason == "at_threshold":
-        return sentence, "No horizon would decide this. Move the values off the threshold."
+        return sentence, "Nothing, as this lies on the threshold: no horizon would decide it."
     return sentence, _UNDECIDED_STEPS.get(reason, "No horizon is expected to decide this.")
 
 
@@ -237,12 +240,10 @@ def _other(fault: Mapping[str, Any], cells: str, at: str) -> str:
             status = f"`{fault['subject']}`"
             return f"{status} is not “converged”{cells}. {at} it reads “{x[fault['subject']]}”."
         case "step":
-            change = (
-                f" changed a mean by {number(100 * x['step_error'], 2)}%" if x["step_error"] else ""
-            )
+            change = x["step_error"] and f"a mean changed by {number(100 * x['step_error'], 2)}%"
             return (
-                f"The step failed its check against half the step{cells}. {at} halving the step "
-                f"of {number(x['dt'], 3)}{change or ' gave a result that could not be compared'}."
+                f"The step failed its comparison with another step size{cells}. {at} the step is "
+                f"{number(x['dt'], 3)}{f', and {change}' * bool(change)}."
             )
         case "imprecise":
             return (

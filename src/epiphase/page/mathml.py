@@ -1,5 +1,6 @@
 """LaTeX as MathML, which a browser sets without scripts or fonts from the network."""
 
+import re
 from functools import cache
 from html import unescape
 from xml.etree import ElementTree
@@ -8,6 +9,7 @@ from latex2mathml.converter import convert_to_element
 from markupsafe import Markup, escape
 
 _NOTHING = " {} "
+_ONE_UPRIGHT = re.compile(r"\\mathrm\{(\w)\}")  # which the library would set in italics
 
 
 def typeset(line: list[dict[str, str]]) -> Markup:
@@ -19,7 +21,9 @@ def typeset(line: list[dict[str, str]]) -> Markup:
             html += escape(part["text"])
         else:
             # A sign is spaced as an operation only if something stands on each side of it.
-            is_operation = before and not before.endswith("=") and latex.startswith(("+", "-"))
+            is_operation = (
+                before and not before.endswith(("=", r"\langle")) and latex.startswith(("+", "-"))
+            )
             padded = _NOTHING * bool(is_operation) + latex + _NOTHING * latex.endswith("=")
             html += Markup("<wbr>") * bool(before) + _mathml(padded)
         before = latex
@@ -28,7 +32,7 @@ def typeset(line: list[dict[str, str]]) -> Markup:
 
 @cache
 def _mathml(latex: str) -> Markup:
-    element = convert_to_element(latex)
+    element = convert_to_element(_ONE_UPRIGHT.sub(r"\\text{\1}", latex))
     element.attrib = {"displaystyle": "true"}
     for node in element.iter():
         # The library's own writer would unescape everything, and so let text become markup.

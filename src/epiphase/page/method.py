@@ -16,6 +16,7 @@ def method_paragraph(entry: Entry, version: str) -> str:
         _steps(entry),
         _outcomes(facts),
         _theory(entry),
+        _sensitivity(facts),
         _control(facts),
     )
     return " ".join(sentence for part in parts for sentence in part)
@@ -46,9 +47,13 @@ def _runs(facts: dict[str, Any], version: str) -> Iterator[str]:
     )
     yield f"{subject} took {paths} path{'s' * (paths != '1')} (seed {study['seed']}){shared}."
     if precision := study.get("precision"):
+        missed = sum(
+            x["cells"] for x in facts["faults"] if x["kind"] == "imprecise" and "added" not in x
+        )
+        short = f"; {counted(missed, 'set')} fell short of that" * bool(missed)
         yield (
-            f"Paths were added, up to {study['paths']:,}, with the aim of a half-width of "
-            f"{number(precision)} for the 95% interval of the extinction probability."
+            f"Paths were added until the 95% interval of the extinction probability lay within "
+            f"±{number(precision)} of its estimate, up to {study['paths']:,} of them{short}."
         )
 
 
@@ -109,6 +114,16 @@ def _theory(entry: Entry) -> Iterator[str]:
         verb = "did not meet" if counts["disagree"] else "met"
         sentence += f"; it {verb} the measured value within their errors"
     yield f"{sentence}."
+
+
+def _sensitivity(facts: dict[str, Any]) -> Iterator[str]:
+    if sample := facts["study"].get("sample"):
+        sobol = {
+            "all": " and Sobol indices",
+            "derived": ", and for R₀ and the derived λ by Sobol indices",
+        }
+        more = sobol.get(sample["sobol"], "")
+        yield f"The parameters’ influence was measured by partial rank correlations{more}."
 
 
 def _control(facts: dict[str, Any]) -> Iterator[str]:

@@ -7,7 +7,6 @@ from epiphase.page.entries import Entry
 from epiphase.page.findings import KINDS, Finding, findings_of, headline
 from epiphase.page.wording import counted
 
-ALL_WELL = "No claim is contradicted, no check failed, and no cell is failed or undecided."
 _MOST_GRAVE = 6  # findings of one kind that are spelled out
 _MOST_OTHERS = 2
 _MOST_NAMED = 3  # places that a line in the terminal names
@@ -49,9 +48,22 @@ def groups_of(entries: list[Entry]) -> Iterator[Group]:
             yield Group(name, alike[:spelled], rest)
 
 
-def as_text(main: Entry, groups: list[Group]) -> str:
+def not_found(entries: list[Entry], groups: list[Group]) -> str:
+    """What a reader might fear, and is not so in any study."""
+    if not groups:
+        claims = "No claim is contradicted, no" if _have_claims(entries) else "No"
+        return f"{claims} check failed, and no cell is failed or undecided."
+    is_contradicted = any(group.kind == "contradicted" for group in groups)
+    return "No claim is contradicted." * (_have_claims(entries) and not is_contradicted)
+
+
+def _have_claims(entries: list[Entry]) -> bool:
+    return any(entry.facts["tables"]["claims"] for entry in entries)
+
+
+def as_text(main: Entry, groups: list[Group], all_clear: str) -> str:
     """One line for each thing to say. A user's control characters do not reach the terminal."""
-    lines = [f"{main.full_title}: {headline(main)}"]
+    lines = [f"{main.full_title}: {headline(main)}", *filter(None, [all_clear])]
     for group in groups:
         lines += [f"- {found.entry.full_title}: {found.sentence}" for found in group.spelled]
         if group.counted:
@@ -61,5 +73,4 @@ def as_text(main: Entry, groups: list[Group]) -> str:
             more = ", further" * bool(group.spelled)
             lines.append(f"- {group.title}{more}: in {'; '.join(places)}.")
         lines.append(f"  Next: {group.next_step}")
-    lines += [] if groups else [ALL_WELL]
     return "".join("".join(c if c.isprintable() else " " for c in line) + "\n" for line in lines)

@@ -138,6 +138,12 @@ def _printed(entry: Entry) -> Iterator[Table]:
 
 def _sample(entry: Entry) -> Iterator[Table]:
     sample = entry.facts["sample"]
+    ranges = entry.facts["study"].get("sample", {}).get("ranges", {})
+    if isinstance(ranges, dict):
+        laws = [[names.symbol(name, entry.labels), _law(given)] for name, given in ranges.items()]
+    else:
+        laws = [["Each", _law({"share": ranges})]]
+    yield Table("The sampled laws, which are independent.", ["Parameter", "Law"], laws)
     rows = [
         [row["outcome"], f"{row['cells']:,}", _with_interval(row, "share")]
         for row in sample.get("outcome_shares", ())
@@ -160,3 +166,17 @@ def _sample(entry: Entry) -> Iterator[Table]:
         ["Quantity", "Parameter", ">PRCC", ">First order", ">Total", "Note"],
         rows,
     )
+
+
+def _law(given: dict[str, Any]) -> str:
+    """Of one range of a sample, from the keys that the study gives for it."""
+    law = "uniform"
+    if "peak" in given:
+        law = f"triangular with its peak at {number(given['peak'], 6)}"
+    elif "sd" in given:
+        law = f"normal with mean {number(given.get('mean'), 6)} and sd {number(given['sd'], 6)}"
+    ends = [f"{end} {number(given[end], 6)}" for end in ("from", "to") if end in given]
+    if "share" in given:
+        ends = [f"within {number(100 * given['share'])}% of its default"]
+    scale = ["on a logarithmic scale"] * (given.get("scale") == "log")
+    return ", ".join(filter(None, [law, " ".join(ends), *scale]))

@@ -5,19 +5,26 @@ value. Here one is kept only if it also gives the derived number in every cell t
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from epiphase.model.core import NOISE, Array, Columns, Model, Values, evaluate, symbol, take
+from epiphase.model.environment import EnvironmentVariable
 from epiphase.model.functions import substitute
-from epiphase.theory import formulas
+from epiphase.model.jumps import Jump
+from epiphase.model.regimes import Regimes
+from epiphase.model.terms import Drift, Wiener, first_unknown
+from epiphase.model.timelimit import within_limit
+from epiphase.theory import algebra, formulas
 from epiphase.theory.kinds import noise_free, refusal
 from epiphase.theory.mean_formulas import rate_formula
 from epiphase.theory.regime import disease_free
 
 _MULTIPLIER = symbol("_multiplier")  # stands in for NOISE, which `formulas.py` sets to 1
 _MOST_COMPARTMENTS = 12  # beyond this a formula is rarely found, and never quickly
+_SECONDS = 3.0
 _MOST_OPERATIONS = 120  # that fit on a line or two
 
 
@@ -27,6 +34,42 @@ class StudyFormulas:
 
     r0: sp.Expr | None = None
     growth_rate: sp.Expr | None = None
+
+
+class MeanOverMarks(sp.Function):
+    """Only for printing."""
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\mathbb{{E}}\left[{printer._print(self.args[0])}\right]"
+
+
+def momentary_growth_rate(model: Model) -> sp.Expr | None:
+    """For one infected compartment, the drift of ln I as I tends to zero. Its long-run mean is λ.
+
+    If dI = I (a dt + Σ b dW + Σ c dN) there, Itô's formula gives a - Σ b²/2 + Σ rate E ln(1 + c).
+    The caller must know that the equation has this linear limit, as it does if λ was derived.
+    """
+    kinds = {Drift, Wiener, Jump, EnvironmentVariable, Regimes}
+    if len(model.infected) != 1 or first_unknown(model.terms, kinds):
+        return None
+    (name,) = model.infected
+    infected, row = symbol(name), model.compartments.index(name)
+
+    def per_head(amount: sp.Expr) -> sp.Expr:
+        return substitute(algebra.derivative(amount, infected), {infected: sp.S.Zero})
+
+    def work() -> sp.Expr:
+        rate = per_head(model.drift[row]) - sum(per_head(g) ** 2 / 2 for g in model.diffusion[row])
+        for process in model.jump_processes:
+            own = (jump for jump in model.terms_of_kind(Jump) if jump.process == process)
+            step = sp.log(1 + per_head(sp.Add(*(jump.sign(name) * jump.size for jump in own))))
+            rate += process.rate * (MeanOverMarks(step) if process.marks and step != 0 else step)
+        return rate
+
+    rate = within_limit(work, _SECONDS)
+    if rate is None or rate.has(sp.nan, sp.zoo, sp.oo, sp.Derivative, sp.Heaviside):
+        return None
+    return rate if sp.count_ops(rate) <= _MOST_OPERATIONS else None
 
 
 @np.errstate(all="ignore")
