@@ -43,6 +43,13 @@ def sensitivity_figure(dataset: xr.Dataset, style: Style) -> Figure:
     heading = f"{names}: {dataset['outcome'].size:,} points{shown}, 95% intervals"
     figure.suptitle(f"{heading}\n{_shares(dataset)}")
     legend(figure, figure.axes, 5)
+    figure.caption = (
+        f"Which parameters matter, over {dataset['outcome'].size:,} quasi-random points of their "
+        f"ranges{shown}, with 95% intervals. A partial rank correlation gives the direction of an "
+        "effect. Where Sobol indices are shown, the first-order index is the share of the variance "
+        "that a parameter explains alone, and the total index adds its interactions. The last "
+        "panel sets the sample's growth rates against zero."
+    )
     return figure
 
 
