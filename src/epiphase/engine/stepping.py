@@ -1,6 +1,6 @@
 """The length of a step, and the limits on its accuracy that go with it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 VARIANCE_LIMIT = 0.5
 """A step is halved in any path whose (noise per head)^2 * step exceeds this."""
@@ -13,6 +13,8 @@ class Stepping:
     base: float
     level: int = 0
     variance_limit: float = VARIANCE_LIMIT
+    rate_to_variance: float = 2.0
+    """The ratio of `rate_limit` to `variance_limit`."""
 
     @property
     def dt(self) -> float:
@@ -21,7 +23,7 @@ class Stepping:
     @property
     def rate_limit(self) -> float:
         """The most for (rate per head) * step. It passes 1 only in a `doubled` step."""
-        return min(2 * self.variance_limit, 2.0)
+        return min(self.rate_to_variance * self.variance_limit, 2.0)
 
     @property
     def time_resolution(self) -> float:
@@ -35,9 +37,11 @@ class Stepping:
 
     def halved(self, times: int = 1) -> "Stepping":
         """The limits are halved too, or the steps that they shorten would stay as they are."""
-        return Stepping(self.base, self.level + times, self.variance_limit / 2**times)
+        return replace(
+            self, level=self.level + times, variance_limit=self.variance_limit / 2**times
+        )
 
     def doubled(self) -> "Stepping":
         """Only to measure this step's error: its limits are too loose for results of its own."""
         assert self.level > 0
-        return Stepping(self.base, self.level - 1, 2 * self.variance_limit)
+        return self.halved(-1)

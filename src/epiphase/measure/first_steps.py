@@ -52,7 +52,20 @@ def first_steps(scales: TimeScales, settings: Settings) -> list[Stepping]:
     if scales.can_reach_zero:
         # That splitting moves a probability by about rate * step/5. Keep this below its error.
         speed = np.maximum(speed, math.sqrt(_first_paths(settings)) / 2 * scales.rate)
-    return [Stepping(settings.base, level) for level in level_for(settings.base, speed)]
+    steppings = [Stepping(settings.base, level) for level in level_for(settings.base, speed)]
+    if settings.precision:
+        for cell in np.flatnonzero(scales.small_infection_is_exact):
+            steppings[cell] = _bold(steppings[cell])
+    return steppings
+
+
+def _bold(stepping: Stepping) -> Stepping:
+    """Twice the step and twice the limit on its noise, which is half the work.
+
+    The limit on rate * step stays. The step's error is measured throughout, and undoes this
+    where the precision needs it.
+    """
+    return replace(stepping.doubled(), rate_to_variance=1.0)
 
 
 def _first_paths(settings: Settings) -> int:

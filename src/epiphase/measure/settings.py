@@ -36,10 +36,10 @@ class Settings:
 
     @property
     def base_steps(self) -> int:
-        """With a precision each is halved at least once, so that a step can be doubled."""
+        """With a precision they are longer: a step may be doubled, and its twin doubled again."""
         if self.dt:
             return max(1, math.ceil(self.horizon / self.dt - 1e-9))
-        return BASE_STEPS // 2 if self.precision else BASE_STEPS
+        return BASE_STEPS // 4 if self.precision else BASE_STEPS
 
     @property
     def base(self) -> float:

@@ -40,6 +40,12 @@ class TimeScales:
         return np.maximum(self.start_rate, self.rest_rate)
 
     @property
+    def small_infection_is_exact(self) -> Array:
+        """At any step: it is one compartment with constant rates, and cannot reach zero."""
+        is_simple = not (self.several_infected or self.can_reach_zero)
+        return is_simple & (self.host_noise == 0) & np.isnan(self.period)
+
+    @property
     def speed(self) -> Array:
         """1/step for paths from `initial`. Where this step is too long, the engine halves it."""
         rate = self.rate
