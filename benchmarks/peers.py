@@ -168,11 +168,15 @@ def c_loop(model: Model, shared: bool = False) -> Peer:
 
 
 def diffrax_solver(
-    drift: Callable[..., Any], diffusion: Callable[..., Any], wieners: int, shared: bool
+    drift: Callable[..., Any],
+    diffusion: Callable[..., Any],
+    wieners: int,
+    shared: bool,
+    solver: str = "Euler",
 ) -> Callable[..., Any]:
     """Compiled for (start, cells' arguments, paths' keys, horizon, dt); gives [cell, path, state].
 
-    Fixed Euler steps, an unsafe Brownian path, no adjoint and only the end saved: its fastest form.
+    Fixed steps, an unsafe Brownian path, no adjoint and only the end saved: its fastest form.
     """
     import diffrax
     import jax
@@ -184,7 +188,7 @@ def diffrax_solver(
         terms = diffrax.MultiTerm(diffrax.ODETerm(drift), noise)
         options = {"adjoint": diffrax.ForwardMode(), "max_steps": None, "throw": False}
         return diffrax.diffeqsolve(
-            terms, diffrax.Euler(), 0.0, horizon, h, start, arguments, **options
+            terms, getattr(diffrax, solver)(), 0.0, horizon, h, start, arguments, **options
         ).ys[0]
 
     over_paths = jax.vmap(one, (None, None, 0, None, None))

@@ -7,7 +7,7 @@ from epiphase.model.core import Columns, Values, count_cells, take
 from epiphase.study.chunks import joined, packed
 from epiphase.study.experiment import Experiment
 
-_BATCH = 1024  # cells measured at once
+BATCH = 1024  # cells measured at once
 
 
 def simulate_scenario(experiment: Experiment, threads: int, progress: Progress) -> Columns:
@@ -27,11 +27,11 @@ def simulate_cells(
     experiment: Experiment, values: Values, threads: int, progress: Progress
 ) -> Columns:
     count, settings, parts = count_cells(values), experiment.settings(threads), []
-    for first in range(0, count, _BATCH):
-        some = take(values, slice(first, first + _BATCH))
+    for first in range(0, count, BATCH):
+        some = take(values, slice(first, first + BATCH))
 
         def report(share: float, first: int = first) -> None:
-            progress((first + share * min(_BATCH, count - first)) / count)
+            progress((first + share * min(BATCH, count - first)) / count)
 
         parts.append(measure(experiment.model, some, settings, experiment.orders, report))
     return joined(parts)

@@ -1,0 +1,164 @@
+"""The two maps, their fine references, and their equations in coordinates that suit diffrax."""
+
+import hashlib
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import sympy as sp
+
+from benchmarks.common import EXAMPLES
+from epiphase import load_model
+from epiphase.measure.batches import silent
+from epiphase.measure.sequential import tally_to_precision
+from epiphase.measure.settings import Settings
+from epiphase.measure.setup import Setup
+from epiphase.model.core import NOISE, Array, Index, Model, Values, take
+
+HORIZON = 100.0
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "epiphase-benchmarks"
+TRANSMISSION, MULTIPLIER = sp.symbols("transmission multiplier")
+_FINE, _REFERENCE_SEED = 0.005, 1000
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """An Itô equation in TRANSMISSION and MULTIPLIER, without R, which does not affect the rest."""
+
+    name: str
+    state: tuple[sp.Symbol, ...]
+    start: tuple[float, ...]
+    drift: sp.Matrix
+    diffusion: sp.Matrix
+    log_infected: Callable[[Array], Array]
+    """Of an array whose last index is the state's."""
+    steps: dict[str, tuple[float, ...]]
+    """A solver of diffrax -> the steps that it tries."""
+    shares: tuple[sp.Symbol, ...] = ()
+    """These are clipped to [0, 1] inside formulas, which lets a step be longer."""
+
+    def stratonovich_drift(self) -> sp.Matrix:
+        noises = (self.diffusion[:, k] for k in range(self.diffusion.cols))
+        return sum((-g.jacobian(self.state) * g / 2 for g in noises), self.drift)
+
+
+@dataclass(frozen=True)
+class Map:
+    """The probability that the infected are below `level` at the HORIZON."""
+
+    name: str
+    model: Model
+    transmissions: Array
+    multipliers: Array
+    level: float
+    coordinates: tuple[Coordinates, ...]
+
+    @cached_property
+    def cells(self) -> Array:
+        """[cell, transmission or multiplier]"""
+        return np.stack(np.meshgrid(self.transmissions, self.multipliers), -1).reshape(-1, 2)
+
+    @cached_property
+    def values(self) -> Values:
+        assert self.model.transmission
+        names = self.model.transmission, NOISE.name
+        return self.model.values(dict(zip(names, self.cells.T.copy(), strict=True)))
+
+    def settings(self, precision: float, seed: int) -> Settings:
+        return Settings(10**6, HORIZON, seed=seed, extinction_level=self.level, precision=precision)
+
+    def p_extinct_alone(self, precision: float, seed: int, cells: Index | slice) -> Array:
+        """Without the growth rate and the outcome. The numbers are those of a study."""
+        setup = Setup.of(self.model, take(self.values, cells), self.settings(precision, seed))
+        return tally_to_precision(setup, silent)[1]["p_extinct"]
+
+    @cached_property
+    def reference(self) -> Array:
+        """By epiphase. That diffrax's errors fall towards zero is an independent check of it."""
+        return self.cached(_FINE, lambda: self.p_extinct_alone(_FINE, _REFERENCE_SEED, slice(None)))
+
+    @property
+    def uncertain(self) -> Index:
+        return np.flatnonzero((self.reference > 0) & (self.reference < 1))
+
+    def cached(self, what: object, compute: Callable[[], Array]) -> Array:
+        """What takes minutes and is no timing, under a hash of this map and of `what`."""
+        problem = self.model.drift, self.model.diffusion, self.level, HORIZON, what
+        numbers = np.array([self.values[name] for name in sorted(self.values)])
+        digest = hashlib.sha256(repr(problem).encode() + numbers.tobytes()).hexdigest()
+        path = CACHE / f"{self.name}-{digest[:16]}.npy"
+        if not path.exists():
+            found, partial = compute(), path.with_suffix(".partial.npy")
+            CACHE.mkdir(parents=True, exist_ok=True)
+            np.save(partial, found)
+            partial.replace(path)
+        return np.asarray(np.load(path))
+
+
+def sir_map() -> Map:
+    """`sir_two_diffusion`, for R0 from 0.5 to 3.5."""
+    s, log_i = sp.symbols("S log_I")
+    i = sp.exp(log_i)
+    contact, care = s / (1 + i / 2), 1 / (2 + i)
+    on_contact, on_care = 0.05 * MULTIPLIER * contact, 0.2 * MULTIPLIER * care
+    growth = TRANSMISSION * contact - 0.45 - 0.4 * care - (on_contact**2 + on_care**2) / 2
+    logarithm = Coordinates(
+        "(S, ln I)",
+        (s, log_i),
+        (5.0, 0.0),
+        sp.Matrix([1 - 0.1 * s - TRANSMISSION * contact * i, growth]),
+        sp.Matrix([[-on_contact * i, 0], [on_contact, -on_care]]),
+        lambda x: x[..., 1],
+        {"Euler": (2, 1, 2 / 3, 1 / 2, 1 / 4), "Heun": (2, 1)},
+    )
+    transmissions, multipliers = 0.065 * np.linspace(0.5, 3.5, 41), np.linspace(0, 6, 41)
+    return Map(
+        "SIR", load_model("sir_two_diffusion"), transmissions, multipliers, 7e-8, (logarithm,)
+    )
+
+
+def seir_map() -> Map:
+    """The example SEIR, for R0 from 0.5 to 4, with noise of up to 2.4 on E and on I."""
+    s, log_e, log_i, log_total, y = sp.symbols("S log_E log_I log_total y")
+    sigma, ratio = 0.8 * MULTIPLIER, sp.exp(log_i - log_e)
+    decay = 0.6 + sigma**2 / 2
+    logarithms = Coordinates(
+        "(S, ln E, ln I)",
+        (s, log_e, log_i),
+        (0.9, np.log(0.05), np.log(0.05)),
+        sp.Matrix(
+            [
+                0.1 - 0.1 * s - TRANSMISSION * s * sp.exp(log_i),
+                TRANSMISSION * s * ratio - decay,
+                0.5 / ratio - decay,
+            ]
+        ),
+        sp.Matrix([[0, 0], [sigma, 0], [0, sigma]]),
+        lambda x: np.logaddexp(x[..., 1], x[..., 2]),
+        {"Euler": (1 / 8, 1 / 32), "Heun": (1 / 8,)},
+    )
+    # The ratio of I to E makes those stiff. The share y = E/(E + I) does not.
+    e, i = y, 1 - y
+    infections = TRANSMISSION * s * i
+    share = Coordinates(
+        "(S, ln(E + I), E/(E + I))",
+        (s, log_total, y),
+        (0.9, np.log(0.1), 0.5),
+        sp.Matrix(
+            [
+                0.1 - 0.1 * s - infections * sp.exp(log_total),
+                infections + 0.5 * e - 0.6 - sigma**2 * (e**2 + i**2) / 2,
+                infections * i - 0.5 * e**2 + sigma**2 * e * i * (i - e),
+            ]
+        ),
+        sp.Matrix([[0, 0], [sigma * e, sigma * i], [sigma * e * i, -sigma * e * i]]),
+        lambda x: x[..., 1],
+        {"Euler": (1 / 8, 1 / 16, 1 / 24, 1 / 32), "Heun": (1 / 4, 1 / 6)},
+        shares=(y,),
+    )
+    model = load_model(EXAMPLES / "seir.yaml", initial={"E": 0.05, "I": 0.05})
+    transmissions, multipliers = 0.72 * np.linspace(0.5, 4, 31), np.linspace(0, 3, 31)
+    return Map("SEIR", model, transmissions, multipliers, 1e-8, (logarithms, share))
