@@ -38,7 +38,7 @@ studies:
     grid:
       R0: {from: 0.5, to: 3.5, points: 31}
       noise: {from: 0, to: 6, points: 31}
-    paths: 500
+    precision: 0.04
     horizon: 200
 
   metastable:

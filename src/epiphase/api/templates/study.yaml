@@ -7,6 +7,6 @@ studies:
     grid:  # an axis is a parameter, R0, or noise: a multiplier on all noise terms
       R0: {from: 0.5, to: 3, points: 21}
       noise: {from: 0, to: 2.5, points: 21}
-    paths: 300
+    precision: 0.05  # of the extinction probability; each cell takes the paths that it needs
     horizon: 100
     seed: 0
