@@ -68,10 +68,10 @@ def test_an_environment_regimes_jumps_and_a_delay():
     (_, infected, environment), notes = typeset(model)
     assert r"\beta S I(t - \tau)" in infected and infected.endswith(r"+ z I\, \mathrm{d}J")
     assert r"- 0.2 \nu I" in infected  # the compensator: the mark's mean is 0.2
-    assert environment.startswith(r"\mathrm{d}\, \ln \beta =")
+    assert environment.startswith(r"\mathrm{d}\, \ln\, \beta =")
     assert environment.endswith(r"\xi\, \mathrm{d}V")
     assert "In “wet”, g = 0.2 . It switches to “dry” at the rate k" in notes
-    assert r"z \sim \mathrm{Uniform}" in notes and "compensator is in the drift" in notes
+    assert r"z \;\sim\; \mathrm{Uniform}" in notes and "compensator is in the drift" in notes
 
 
 def test_many_groups_take_no_more_room_than_a_few():

@@ -8,6 +8,7 @@ import sympy as sp
 
 from epiphase.model.core import NOISE, Array, Columns, Model, Values
 from epiphase.model.paper_style import number_in_latex
+from epiphase.model.structure import depends_on_time
 from epiphase.model.typesetting import Line, Typesetter, listed, math, words
 from epiphase.theory.study_formulas import momentary_growth_rate, study_formulas
 
@@ -32,6 +33,7 @@ def model_facts(model: Model, values: Values, columns: Columns) -> dict[str, Any
         **setter.system(),
         "typed": (model.resolved.get("equations") or "")[:_MOST_CHARACTERS] if model.totals else "",
         "is_random": _is_random(model, values),
+        "has_constant_rates": not (depends_on_time(model) or model.delays),
         "has_own_r0": model.r0 is not None,
         "parameters": list(_values(setter, parameters, values)),
         "initial": list(_values(setter, model.compartments, values, "(0)")),

@@ -10,6 +10,7 @@ from sympy.printing.latex import LatexPrinter
 from epiphase.model.printing import latex_name
 
 DOTS = r"\cdots"
+_LONG_PRODUCT = 300  # characters of LaTeX
 _MOST_ALIKE = 4  # summands that differ only in their groups
 
 
@@ -19,8 +20,8 @@ def name_in_latex(name: str, among: Sequence[str]) -> str:
     return rf"\text{{{name.lstrip('_')}}}" if r"\text{" in latex else latex
 
 
-def number_in_latex(number: float) -> str:
-    digits, _, exponent = f"{number:.6g}".replace("inf", r"\infty").partition("e")
+def number_in_latex(number: float, most_digits: int = 6) -> str:
+    digits, _, exponent = f"{number:.{most_digits}g}".replace("inf", r"\infty").partition("e")
     power = f"10^{{{int(exponent)}}}" if exponent else ""
     return power if power and digits == "1" else digits + (power and rf" \times {power}")
 
@@ -43,14 +44,17 @@ class PaperPrinter(LatexPrinter):
         pieces = []
         for summand in self._shortened(sorted(summands, key=_is_loss)):
             sign = "-" if summand is not None and _is_loss(summand) else "+"
-            if summand is None:
-                text = DOTS
-            elif sign == "-":
-                text = self._factor(-summand)
-            else:
-                text = self._print(summand)
-            pieces.append(f"{sign} {text}" if pieces or sign == "-" else text)
+            size = -summand if summand is not None and sign == "-" else summand
+            first, *rest = [DOTS] if size is None else self._broken(size)
+            pieces += [f"{sign} {first}" if pieces or sign == "-" else first, *rest]
         return pieces or ["0"]
+
+    def _broken(self, summand: sp.Expr) -> list[str]:
+        """Whole, unless it is a product that may be too long for a line."""
+        text = self._factor(summand)
+        if len(text) <= _LONG_PRODUCT or not summand.is_Mul or text.startswith(r"\frac"):
+            return [text]
+        return [rf"\, {self._factor(x)}" for x in sorted(summand.args, key=self._place_in_product)]
 
     def pieces(self, formula: sp.Basic) -> list[str]:
         """A formula in parts, between which a line may break."""
@@ -158,6 +162,8 @@ def _is_loss(summand: sp.Expr) -> bool:
 
 def _decimal(number: sp.Rational) -> str | None:
     """A fraction that was surely typed as a decimal, with all its digits."""
-    if number.q <= 4 or 10**30 % number.q:
+    if max(abs(number.p), number.q) >= 10**9:
+        return number_in_latex(float(number), 15)
+    if number.q <= 4 or 10**9 % number.q:
         return None
     return f"{Decimal(number.p) / Decimal(number.q):f}"

@@ -23,7 +23,7 @@ Line = list[dict[str, str]]
 
 _KINDS = {Drift, Wiener, EnvironmentVariable, Regimes, Jump, Delay}
 _MOST_EQUATIONS = 16
-_MULTIPLIERS = {"epsilon": r"\varepsilon", "kappa": r"\kappa", "zeta": r"\zeta", "chi": r"\chi"}
+_MULTIPLIERS = {"epsilon": r"\varepsilon", "zeta": r"\zeta", "kappa": r"\kappa", "chi": r"\chi"}
 _LAWS = {"uniform": "Uniform", "normal": "Normal", "exponential": "Exponential"}
 
 
@@ -93,7 +93,7 @@ class Typesetter:
 
     def _environment(self, variable: EnvironmentVariable) -> Line:
         own = {"t": [variable.drift], **{process: [x] for process, x in variable.noises}}
-        left = r"\ln " * variable.is_logarithm + self.name(variable.name)
+        left = r"\ln\, " * variable.is_logarithm + self.name(variable.name)
         return self._differential(variable.coordinate, r"\, " * variable.is_logarithm + left, own)
 
     def _differential(
@@ -186,9 +186,9 @@ class Typesetter:
             return math(f"{self.name(mark.name)} =") + listed(options)
         captions = {"normal": ["mean", "sd"], "exponential": ["mean"]}.get(mark.law)
         if captions:
-            values = [rf"\mathrm{{{c}}}\; {x}" for c, x in zip(captions, values, strict=True)]
+            values = [rf"\mathrm{{{c}}}\; {{{x}}}" for c, x in zip(captions, values, strict=True)]
         law = rf"\mathrm{{{_LAWS[mark.law]}}}({', '.join(f'{{{x}}}' for x in values)})"
-        return math(rf"{self.name(mark.name)} \sim {law}")
+        return math(rf"{self.name(mark.name)} \;\sim\; {law}")
 
 
 def listed(items: Iterable[Line]) -> Line:

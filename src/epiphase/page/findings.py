@@ -214,7 +214,7 @@ def _undecided(fault: Mapping[str, Any], cells: str, at: str) -> tuple[str, str]
         horizon = number(float(f"{fault['horizon']:.2g}"))
         return sentence, f"A horizon of about {horizon} may decide {some}; see `horizon_needed`."
     if reason == "at_threshold":
-        return sentence, "Nothing, as this lies on the threshold: no horizon would decide it."
+        return sentence, "No horizon would help: λ is zero as nearly as it can be measured."
     return sentence, _UNDECIDED_STEPS.get(reason, "No horizon is expected to decide this.")
 
 

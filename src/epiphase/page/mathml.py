@@ -39,4 +39,6 @@ def _mathml(latex: str) -> Markup:
         node.text = node.text and unescape(node.text)
         if node.tag == "mi" and node.text and "Α" <= node.text <= "Ω":
             node.set("mathvariant", "normal")  # as TeX sets Greek capitals
+        if node.text == "1" and node.get("mathvariant") == "bold":
+            node.text = "𝟏"  # of an indicator; browsers know no variant but the normal one
     return Markup(ElementTree.tostring(element, encoding="unicode", short_empty_elements=False))

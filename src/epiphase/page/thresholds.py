@@ -6,7 +6,7 @@ from epiphase.page.entries import Entry
 from epiphase.page.wording import extent
 
 _MOST_METHODS = 3
-_LIMIT = r"\lim_{t \to \infty} \frac{1}{t} \ln \mathrm{infected}(t)"
+_LIMIT = r"\lim\limits_{t \to \infty} \frac{1}{t}\, \ln\, \mathrm{infected}(t)"
 
 
 def threshold_lines(entry: Entry) -> list[dict[str, Any]]:
@@ -21,6 +21,9 @@ def _reproduction_number(facts: dict[str, Any]) -> dict[str, Any]:
     remark = f"The reproduction number {whose} {_values(values)}."
     if formula := model["formulas"].get("r0"):
         return {"remark": remark, "line": [{"math": f"{symbol} ="}, *formula]}
+    if values and model["has_constant_rates"] and not model["has_own_r0"]:
+        remark += " It is the spectral radius of the next-generation matrix."
+        return {"remark": remark, "line": [{"math": rf"{symbol} = \rho(F V^{{-1}})"}]}
     return {"remark": remark + " No short formula was found for it." * bool(values), "line": []}
 
 

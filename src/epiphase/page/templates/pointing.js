@@ -18,6 +18,8 @@
 
   const number = (x) => String(x).replace(/^-/, "−");
 
+  const rounded = (share) => Number(share.toFixed(3));
+
   function placeOf(sheet, i, j) {
     if (sheet.is_table) {
       return `Row ${sheet.values[sheet.x][i]}` + (sheet.labels ? `: ${sheet.labels[i]}` : "");
@@ -39,7 +41,7 @@
     for (const [name, title] of Object.entries(words.quantities)) {
       if (value(name) === null || (name === "r0" && "R0" in sheet.axis_titles)) continue;
       const [error, low, high] = ["se", "low", "high"].map((end) => value(`${name}_${end}`));
-      const spread = error !== null ? ` ± ${error}` : low !== null ? ` [${low}, ${high}]` : "";
+      const spread = error !== null ? ` ± ${error.toPrecision?.(2) ?? error}` : low !== null ? ` [${rounded(low)}, ${rounded(high)}]` : "";
       const when = name === "p_extinct" ? ` by t = ${sheet.horizon}` : "";
       lines.push(`${title}${when}: ${number(value(name))}${spread}`);
     }
