@@ -16,7 +16,8 @@ from epiphase.engine.kernel import build_kernel
 from epiphase.engine.kinds import SUB_STEPS
 from epiphase.engine.stepping import Stepping
 from epiphase.measure.cells import measure
-from epiphase.measure.host import find_host, host_model, is_random
+from epiphase.measure.host import find_host, is_random
+from epiphase.measure.host_model import host_model
 from epiphase.measure.kinds import APPROXIMATIONS
 from epiphase.measure.settings import Settings
 from epiphase.measure.strains import find_strains
@@ -191,6 +192,11 @@ def test_no_source_goes_round_the_terms():
     guarded = ("model/", "engine/", "theory/", "control/")
     assert {file for file in readers if not file.startswith(guarded)} == {
         "measure/host.py",  # these read the diffusion approximation
+        "measure/averages.py",
+        "measure/events.py",
+        "measure/lags.py",
+        "measure/recovery.py",
+        "measure/surroundings.py",
         "measure/time_scales.py",
         "measure/strains.py",
     }

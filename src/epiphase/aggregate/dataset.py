@@ -75,6 +75,10 @@ def to_dataset(experiment: Experiment, columns: Columns, arrays: Arrays) -> xr.D
         total_of = {part: name for name, parts in model.totals.items() for part in parts}
         coordinates["total"] = list(model.totals)
         coordinates["part_of"] = ("compartment", [total_of[name] for name in model.compartments])
+    if "environment_mean" in arrays:
+        coordinates["environment"] = [variable.name for variable in model.environment]
+    if "regime_share" in arrays and model.regimes:
+        coordinates["regime"] = list(model.regimes.names)
     if "control" in arrays and model.control:
         coordinates["lever"] = list(model.control.levers)
     for header, texts in experiment.texts.items():

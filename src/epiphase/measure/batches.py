@@ -8,7 +8,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from epiphase.model.core import Index, Mask
+from epiphase.engine.history import numbers_per_path
+from epiphase.engine.stepping import Stepping
+from epiphase.model.core import Array, Index, Mask, Model, Values
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -18,19 +20,29 @@ Progress = Callable[[float], None]
 SPAN = 8192  # paths summed at once; fixed, so that rounding does not depend on the cores
 _GROUP = 32  # cells that share one draw of the noise
 _GROUP_LOAD = 400_000
+_STATE_COPIES = 20
 
 
 def spans(paths: int, first: int = 0) -> list[range]:
     return [range(start, min(start + SPAN, paths)) for start in range(first, paths, SPAN)]
 
 
-def groups(steppings: Sequence[T], cells: Index, load: int = 1) -> Iterator[tuple[T, Index]]:
+def loads(model: Model, values: Values, paths: int, steppings: Sequence[Stepping]) -> Array:
+    """What each cell takes of a group's memory. The state is copied often, and a history never."""
+    history = numbers_per_path(model, values, np.array([stepping.dt for stepping in steppings]))
+    return paths * (len(model.compartments) + history / _STATE_COPIES)
+
+
+def groups(
+    steppings: Sequence[T], cells: Index, load: int | Array = 1
+) -> Iterator[tuple[T, Index]]:
     """These cells, in small groups that step alike. `load` is a cell's paths times compartments."""
-    size = min(max(_GROUP_LOAD // load, 1), _GROUP)
+    each = np.broadcast_to(load, len(steppings))
     alike: dict[T, list[int]] = {}
     for cell in cells:
         alike.setdefault(steppings[cell], []).append(cell)
     for stepping, members in alike.items():
+        size = int(np.clip(_GROUP_LOAD // each[members].max(), 1, _GROUP))
         for start in range(0, len(members), size):
             yield stepping, np.array(members[start : start + size])
 

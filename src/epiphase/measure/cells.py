@@ -9,11 +9,20 @@ import numpy as np
 
 from epiphase.engine.kernel import Kernel
 from epiphase.engine.stepping import Stepping
-from epiphase.measure.batches import Progress, groups, in_threads, reporting, silent, spans, stacked
+from epiphase.measure.batches import (
+    Progress,
+    groups,
+    in_threads,
+    loads,
+    reporting,
+    silent,
+    spans,
+    stacked,
+)
 from epiphase.measure.evidence import Evidence
 from epiphase.measure.follow_up import follow_up
 from epiphase.measure.growth import measure_growth
-from epiphase.measure.intervals import extinction_interval, with_rare_fates
+from epiphase.measure.intervals import errors_with_rare_events, extinction_interval, with_rare_fates
 from epiphase.measure.moments import measure_moments
 from epiphase.measure.recorder import start_recorder
 from epiphase.measure.sequential import tally_to_precision
@@ -72,6 +81,7 @@ def complete_measurement(
         "step_error": steps.error,
         "step_ok": steps.ok,
     }
+    columns |= errors_with_rare_events(setup, columns)
     columns |= follow_up(setup, columns, seen)
     return with_rare_fates(setup, columns) if settings.precision else columns
 
@@ -84,7 +94,7 @@ def tally_paths(
     progress: Progress = silent,
 ) -> tuple[Columns, Evidence]:
     pieces = spans(settings.paths)
-    load = len(pieces[0]) * len(kernel.model.compartments)
+    load = loads(kernel.model, values, len(pieces[0]), steppings)
     alike = list(groups(steppings, np.arange(len(steppings)), load))
 
     def run(task: tuple[Stepping, Index, range]) -> Tally:

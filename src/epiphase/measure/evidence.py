@@ -4,7 +4,8 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from epiphase.measure.host import felt_model
+from epiphase.measure.host_model import felt_model
+from epiphase.measure.lags import delayed_infection
 from epiphase.measure.settings import negligible_level
 from epiphase.measure.statistics import Sample, sure_trend
 from epiphase.model.core import Array, Index, Mask, Model, Values
@@ -106,6 +107,9 @@ def observe(model: Model, values: Values, run: LateRun, are_first: bool = True) 
     middle, quarter, end = (run.log_infected[:, index] for index in (0, 5, -1))
     log_level = np.log(level)[:, None]
     absorbed, gone, holding = end == -np.inf, end < log_level, holds_level(run, level)
+    if delayed_infection(model):  # a low between two generations is not the end
+        absorbed &= run.last_quarter == 0
+        gone &= run.last_quarter < level[:, None]
     falling = (quarter < middle - _FALL) & (end < quarter - _FALL)
     each = {"absorbed": absorbed, "gone": gone, "dying": absorbed | (gone & falling)}
     was_high = middle >= np.log(_HOLDING * run.third_quarter.mean(axis=1, keepdims=True))

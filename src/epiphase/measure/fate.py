@@ -41,6 +41,7 @@ _STEADY = 1e-3  # the change in a logarithm, over half of a run, that counts as 
 _EXACTLY_STEADY = 1e-9  # the same, where a loss is never made good
 _SMALL_INFECTION_DIES = 12.0  # the fall in its logarithm that a metastable level must outlast
 _LEAK = 0.02  # the rate at which a metastable level may lose its paths, as a share of |λ|
+_LAGS = 8  # in a run whose last quarter holds all that a delay can still bring back
 _HUGE = math.log(1e6)
 
 
@@ -50,6 +51,10 @@ class Context:
 
     is_noisy: Mask
     settling_time: Array
+    lag: Array
+    """The longest by which earlier infected change the present ones."""
+    is_reseeded: Mask
+    """A jump or a change in the surroundings can bring the infection back from zero."""
     mixed_time: Array
     """A run this long has a second half in which the host has forgotten its start."""
     trial_time: Array
@@ -98,13 +103,14 @@ def is_sure_majority(share: Array, seen: Evidence, context: Context) -> Mask:
 @np.errstate(all="ignore")
 def read_paths(seen: Evidence, context: Context, surely_most_hold: Mask) -> dict[str, Mask]:
     """The fields of Findings that come from one look at the paths."""
-    settled, mixed = seen.time >= 2 * context.settling_time, seen.time >= context.mixed_time
+    settled = seen.time >= 2 * context.settling_time + _LAGS * context.lag
+    mixed = seen.time >= context.mixed_time
     allowed = np.where(context.can_be_spent, _EXACTLY_STEADY, _STEADY)
     steady = mixed & (np.abs(seen.infected_trend) <= _STEADY) & (seen.host_trend <= allowed)
     lasting = steady & (seen.time >= context.trial_time)
     growing = settled & (seen.population_change > _HUGE) & (seen.infected_trend >= 0)
     # While the host regrows, a falling infection may only be on its way into a trough.
-    final = mixed & (seen.host_recovery <= 0.01)
+    final = mixed & (seen.host_recovery <= 0.01) & ~context.is_reseeded
     # Paths that are gone but not falling can come back, and be caught by a level that holds.
     nothing_catches = (seen.caught < 0.1) & (seen.holding < 0.3)
     stay_gone = (seen.gone > 0.5) & nothing_catches & ~(seen.slope > 3 * seen.slope_se)
@@ -115,7 +121,7 @@ def read_paths(seen: Evidence, context: Context, surely_most_hold: Mask) -> dict
     absorbed = is_sure_majority(seen.absorbed, seen, context)
     die = is_sure_majority(seen.dying, seen, context)
     return {
-        "absorbed": absorbed & settled,
+        "absorbed": absorbed & settled & ~context.is_reseeded,
         "die": die & final,
         "hold": surely_most_hold & (lasting | growing),
         "host_dies": seen.population_change < -_HUGE,

@@ -78,8 +78,10 @@ def probe_steps(scales: TimeScales, horizon: float) -> list[Stepping]:
     """Over the horizon; longer if the infection must find its mix, and in whole periods."""
     length = np.full(len(scales.period), horizon, float)
     periodic = np.isfinite(scales.period)
-    slow = (scales.several_infected | (scales.host_noise > 0)) & (scales.rest_rate > 0)
+    is_random = (scales.host_noise > 0) | scales.is_driven
+    slow = (scales.several_infected | is_random) & (scales.rest_rate > 0)
     length[slow] *= 2 ** np.clip(np.ceil(np.log2(200 / (horizon * scales.rest_rate[slow]))), 0, 12)
+    length *= 2 ** np.ceil(np.log2(np.maximum(scales.shortest_probe / length, 1)))
     unit = 5 * scales.period[periodic]
     length[periodic] = unit * np.ceil(length[periodic] / unit)
     base = length / BASE_STEPS
@@ -130,7 +132,7 @@ def expected_steps(model: Model, values: Values, settings: Settings) -> dict[str
             steps = np.maximum(steps, settings.horizon * scales.speed)
         probes = probe_steps(scales, settings.horizon)
         probe = BASE_STEPS * 2.0 ** np.array([stepping.level for stepping in probes])
-        sampled = scales.several_infected | host.is_noisy
+        sampled = scales.several_infected | host.is_noisy | scales.is_driven
         paths = settings.typical_paths
         work = steps * (_expected_paths(settings, count_cells(values)) + 150)
         work += probe * (sampled * paths + 150)

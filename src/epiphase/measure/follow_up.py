@@ -10,16 +10,18 @@ import numpy as np
 
 from epiphase.engine.ensemble import Ensemble
 from epiphase.engine.stepping import Stepping
-from epiphase.measure.batches import groups, in_threads
+from epiphase.measure.batches import groups, in_threads, loads
 from epiphase.measure.evidence import Evidence, observe
 from epiphase.measure.fate import Context, Findings, is_sure_majority, read_paths, reasons
 from epiphase.measure.first_steps import level_for
 from epiphase.measure.host import is_random
+from epiphase.measure.kinds import diffusion_approximation
+from epiphase.measure.lags import delayed_infection, longest_lag
 from epiphase.measure.recorder import Recorder
 from epiphase.measure.settings import BASE_STEPS, negligible_level
 from epiphase.measure.setup import Setup
 from epiphase.measure.statistics import sure_sign
-from epiphase.model.core import Array, Columns, Index, Mask, take
+from epiphase.model.core import Array, Columns, Index, Mask, Model, Values, take
 from epiphase.model.structure import present_infected
 
 PATHS = 64
@@ -40,7 +42,8 @@ class _Plan:
 def follow_up(setup: Setup, measured: Columns, seen: Evidence) -> Columns:
     """The findings and the last slope of each cell. `seen` is the evidence at the horizon."""
     follower = _Follower(setup, measured, seen)
-    tasks = list(groups(follower.plans, np.flatnonzero(follower.is_open())))
+    load = loads(setup.model, setup.values, PATHS, [plan.stepping for plan in follower.plans])
+    tasks = list(groups(follower.plans, np.flatnonzero(follower.is_open()), load))
     list(in_threads(lambda task: follower.follow(*task), tasks, setup.settings.threads))
     failed = measured["failure"] != ""
     return follower.findings().to_columns() | {
@@ -48,9 +51,9 @@ def follow_up(setup: Setup, measured: Columns, seen: Evidence) -> Columns:
         "extinct_slope": np.where(failed, np.nan, seen.slope),
         "extinct_slope_se": np.where(failed, np.nan, seen.slope_se),
         "_mixed_time": follower.context.mixed_time,
-        "_regime_reached": setup.regime.reached,
+        "_regime_reached": np.all([regime.reached for _, regime in setup.backgrounds], axis=0),
         "_is_noisy": follower.context.is_noisy,
-        "_in_regime": follower.host_recovers & (seen.time >= setup.host.mixed_time),
+        "_in_regime": follower.host_recovers & (seen.time >= setup.mixed_time),
     }
 
 
@@ -64,18 +67,32 @@ def _plans(setup: Setup, is_noisy: Mask) -> list[_Plan]:
     with np.errstate(divide="ignore"):
         stretch = np.clip(np.floor(-np.log2(speed * horizon / BASE_STEPS)), 0, 20)
     bases = horizon / BASE_STEPS * 2.0 ** np.where(speed > 0, stretch, 0)
-    plans = []
+    plans, mixed_times = [], setup.mixed_time
     for cell, level in enumerate(level_for(bases, speed)):
         base, noisy = float(bases[cell]), bool(is_noisy[cell])
         budget = (_NOISY_STEPS if noisy else _QUIET_STEPS) >> level
         # No level counts before the host has mixed. A slow host gets more, if that will do.
-        mixed = setup.host.mixed_time[cell] / base
+        mixed = mixed_times[cell] / base
         if 2 * mixed <= _FOR_SLOW_HOSTS * budget:
             budget = max(budget, min(math.ceil(8 * mixed), _FOR_SLOW_HOSTS * budget))
         plans.append(
             _Plan(Stepping(base, level), noisy, max(budget, math.ceil(4 * horizon / base)))
         )
     return plans
+
+
+def _can_be_infected(model: Model, values: Values) -> Mask:
+    """A jump whose rate is zero brings nobody."""
+    return np.asarray(present_infected(diffusion_approximation(model), values).any(axis=0))
+
+
+def _is_reseeded(setup: Setup) -> Mask:
+    """Imports at fixed times are seen in every path. Random ones can be long in coming."""
+    model, is_driven = setup.model, setup.scales.is_driven
+    if setup.has_growth_rate or not is_driven.any():
+        return np.zeros_like(is_driven)
+    healthy = {**setup.values, **dict.fromkeys(model.infected, np.zeros(len(is_driven)))}
+    return is_driven & _can_be_infected(model, healthy)
 
 
 @np.errstate(all="ignore")
@@ -108,19 +125,22 @@ class _Follower:
         # Where zero absorbs, every population dies at last, and a long trial would only show that.
         on_trial = ~self.host_recovers & setup.has_growth_rate
         trial_time = _TRIAL_STEPS * np.array([plan.stepping.dt for plan in self.plans])
+        of_surroundings = np.where(setup.scales.is_driven, measured["_growth_variance"], 0.0)
         self.context = Context(
             is_noisy=is_noisy,
             settling_time=host.settling_time,
-            mixed_time=host.mixed_time,
+            lag=longest_lag(delayed_infection(model), values),
+            is_reseeded=_is_reseeded(setup),
+            mixed_time=setup.mixed_time,
             trial_time=np.where(on_trial, trial_time, 0.0),
             can_be_spent=host.can_be_spent,
             rate=measured["growth_rate"],
-            variance=setup.scales.rest_noise,
+            variance=np.fmax(setup.scales.rest_noise, of_surroundings),
         )
         # A study's confidence is at least 1/2. Going by that, it changes no simulation.
         self.sign = sure_sign(measured["growth_rate"], measured["growth_rate_se"], 0.5)
         self.failed = measured["failure"] != ""
-        self.is_absent = np.asarray(~present_infected(model, values).any(axis=0))
+        self.is_absent = ~_can_be_infected(model, values)
         self.path_lost = np.zeros(len(is_noisy), bool)
         self.surely_most_hold = is_sure_majority(seen.holding, seen, self.context)
 
@@ -153,7 +173,9 @@ class _Follower:
         surely_held, all_held = self.surely_most_hold.copy(), self.seen.holding.copy()
         few_held = np.full(len(all_held), np.nan)
         while len(cells) and base_steps <= plan.most_base_steps:
-            recorder = Recorder(ensemble, base_steps, negligible_level(self.setup.model, values))
+            recorder = Recorder(
+                ensemble, values, base_steps, negligible_level(self.setup.model, values)
+            )
             for mark in recorder.marks:
                 recorder.advance(mark)
             seen = observe(self.setup.model, values, recorder.late_run()).evidence()

@@ -3,6 +3,8 @@
 import numpy as np
 
 from epiphase.measure import stopping
+from epiphase.measure.events import find_events
+from epiphase.measure.host_model import felt_model
 from epiphase.measure.setup import Setup
 from epiphase.measure.statistics import sure_sign, wilson, z_score
 from epiphase.measure.step_check import CheckedSteps, known_extinction_bias
@@ -23,6 +25,18 @@ def extinction_interval(setup: Setup, steps: CheckedSteps, tallied: Columns) -> 
     if precision:
         columns["precision_reached"] = np.maximum(share - low, high - share) <= precision
     return columns
+
+
+def errors_with_rare_events(setup: Setup, columns: Columns) -> Columns:
+    """The errors of means, widened for the jumps and regimes that too few paths have met."""
+    events = find_events(felt_model(setup.model), setup.values)
+    paths, horizon = columns["paths"], setup.settings.horizon
+    of_level = events.relative_error(paths, horizon) * columns["mean_infected"]
+    of_slope = events.error_of_rate(paths, horizon / 2, setup.scales.rate, setup.host.mixing_time)
+    return {
+        "mean_infected_se": np.hypot(columns["mean_infected_se"], of_level),
+        "tail_rate_se": np.hypot(columns["tail_rate_se"], of_slope),
+    }
 
 
 @np.errstate(all="ignore")

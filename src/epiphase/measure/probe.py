@@ -18,9 +18,10 @@ _START_TIME = "_start_time"  # among the values: when the infection starts, if t
 
 @dataclass(frozen=True)
 class Probe:
-    """How a small infection is run: after the burn-in, for BASE_STEPS base steps."""
+    """How a small infection is run: after the burn-ins, for BASE_STEPS base steps."""
 
-    burn_in: BurnIn | None
+    burn_ins: tuple[BurnIn | None, ...]
+    """One for each of the setup's `backgrounds`. The first is the hosts'."""
     stepping: Stepping
     is_periodic: bool
 
@@ -29,12 +30,16 @@ class Probe:
         return BASE_STEPS << self.stepping.level
 
     def halved(self) -> "Probe":
-        burn_in = self.burn_in and self.burn_in.halved()
-        return replace(self, burn_in=burn_in, stepping=self.stepping.halved())
+        burn_ins = tuple(burn_in and burn_in.halved() for burn_in in self.burn_ins)
+        return replace(self, burn_ins=burn_ins, stepping=self.stepping.halved())
 
     def four_times_longer(self) -> "Probe":
         old = self.stepping
         return replace(self, stepping=replace(old, base=4 * old.base, level=old.level + 2))
+
+
+def burn_ins_of(setup: Setup, cell: int) -> tuple[BurnIn | None, ...]:
+    return tuple(regime.burn_ins[cell] for _, regime in setup.backgrounds)
 
 
 def probe_values(setup: Setup) -> dict[str, Array]:
@@ -42,7 +47,7 @@ def probe_values(setup: Setup) -> dict[str, Array]:
     model, host = setup.model, setup.host
     state = dict(zip(model.compartments, setup.scales.rest, strict=True))
     state |= dict(zip(host.model.compartments, setup.regime.start, strict=True))
-    size = sum(np.abs(column) for column in state.values())
+    size = sum(np.abs(state[name]) for name in model.compartments)
     seeds = seeded_infected(model, setup.values) * np.where(size > 0, size, 1.0)
     state |= dict(zip(model.infected, seeds, strict=True))
     return {**setup.values, **state, _START_TIME: np.nan_to_num(host.settling_time, posinf=0)}
@@ -57,8 +62,8 @@ def start_probe(
     antithetic: bool = True,
 ) -> Ensemble:
     """`values` are some cells of `probe_values`."""
-    burn_in, host, seed = probe.burn_in, setup.host.model, setup.settings.seed
-    time = burn_in.time / (2 if half_burned_in else 1) if burn_in else values[_START_TIME]
+    of_hosts, seed = probe.burn_ins[0], setup.settings.seed
+    time = of_hosts.time / (2 if half_burned_in else 1) if of_hosts else values[_START_TIME]
     ensemble = Ensemble(
         setup.kernel,
         values,
@@ -69,9 +74,9 @@ def start_probe(
         start_time=time,
         most_substeps=2**20 + 64 * probe.steps,
     )
-    if burn_in:
-        half, whole = burned_in(host, values, burn_in, paths, seed, antithetic)
-        for index, name in enumerate(host.compartments):
-            ensemble.start_from(name, (half if half_burned_in else whole)[:, index])
+    for (host, _), burn_in in zip(setup.backgrounds, probe.burn_ins, strict=True):
+        if burn_in:
+            half, whole = burned_in(host.model, values, burn_in, paths, seed, antithetic)
+            ensemble.resume(half if half_burned_in else whole)
     ensemble.make_infinitesimal()
     return ensemble

@@ -7,6 +7,7 @@ from epiphase.engine.ensemble import Ensemble
 from epiphase.engine.kernel import Kernel
 from epiphase.engine.stepping import Stepping
 from epiphase.measure.evidence import LateRun
+from epiphase.measure.lags import delayed_infection, longest_lag
 from epiphase.measure.settings import Settings, late_marks
 from epiphase.model.core import Array, Values
 
@@ -14,8 +15,9 @@ from epiphase.model.core import Array, Values
 class Recorder:
     """Keeps the state at eleven times. `levels` are the extinction levels of the cells."""
 
-    def __init__(self, ensemble: Ensemble, base_steps: int, levels: Array) -> None:
+    def __init__(self, ensemble: Ensemble, values: Values, base_steps: int, levels: Array) -> None:
         self.ensemble, self.levels = ensemble, levels
+        self._lags = longest_lag(delayed_infection(ensemble.kernel.model), values)[:, None]
         self._late = late_marks(base_steps)
         self._half, self._quarter, self._end = self._late[0], self._late[5], base_steps
         self.marks = sorted(set(self._late))
@@ -33,9 +35,15 @@ class Recorder:
             self._integrals[mark] = self.ensemble.row(rows.INTEGRAL)
 
     def extinction_times(self) -> Array:
-        """When each path that ends below the extinction level last fell below it; else NaN."""
-        extinct = self._logs[self._end] < np.log(self.levels)[:, None]
-        return np.where(extinct, self.ensemble.row(rows.LAST_SEEN), np.nan)
+        """When each path that ends below the extinction level last fell below it; else NaN.
+
+        With a delay, it must have been below for the whole lag, or more infected are yet to come.
+        """
+        last_seen = self.ensemble.row(rows.LAST_SEEN)
+        since = self._end * self.ensemble.stepping.base - last_seen
+        is_under_way = (self._lags > 0) & (last_seen > 0) & (since < self._lags)
+        extinct = (self._logs[self._end] < np.log(self.levels)[:, None]) & ~is_under_way
+        return np.where(extinct, last_seen, np.nan)
 
     def time_averages(self) -> Array:
         """Each path's mean infected over the second half."""
@@ -62,4 +70,4 @@ def start_recorder(
 ) -> Recorder:
     levels = settings.levels(kernel.model, values)
     ensemble = Ensemble(kernel, values, paths, settings.seed, stepping, levels)
-    return Recorder(ensemble, settings.base_steps, levels)
+    return Recorder(ensemble, values, settings.base_steps, levels)

@@ -18,7 +18,16 @@ import numpy as np
 
 from epiphase.engine.stepping import Stepping
 from epiphase.measure import stopping
-from epiphase.measure.batches import SPAN, Progress, groups, in_threads, of_cells, spans, stacked
+from epiphase.measure.batches import (
+    SPAN,
+    Progress,
+    groups,
+    in_threads,
+    loads,
+    of_cells,
+    spans,
+    stacked,
+)
 from epiphase.measure.evidence import Evidence
 from epiphase.measure.first_steps import first_steps
 from epiphase.measure.recorder import start_recorder
@@ -119,7 +128,7 @@ class _Sampler:
         if not paths.start:  # most cells stop at the first look, so it has few
             few = min(max(32, len(paths) // _TWIN_SHARE), len(paths), SPAN)
             twins = [few] + [0] * (len(pieces) - 1)
-        load = len(pieces[0]) * len(self.setup.model.compartments)
+        load = loads(self.setup.model, self.setup.values, len(pieces[0]), self.steps.steppings)
         with_twins = list(groups(self.steps.steppings, twinned, load))
         alike = with_twins + list(groups(self.steps.steppings, np.setdiff1d(cells, twinned), load))
         runs = (

@@ -55,11 +55,20 @@ def _trending(model: Model, terms: list[sp.Expr], cells: Values, times: Array) -
     """[cell, octave]: whether a term, at one state, starts the octave off its final value."""
     at = {name: column[:, None] for name, column in cells.items()}
     at |= {name: np.where(at[name] > 0, at[name], 1.0) for name in model.compartments}
+    at |= _some_surroundings(model) if model.other_terms else {}
     found = evaluate(terms, at | {TIME.name: times})
     size = np.abs(found).max(axis=2, keepdims=True)
     with np.errstate(invalid="ignore"):
         near = np.abs(found - found[..., -1:]) <= SETTLED * size
     return ~(near & np.isfinite(size)).all(axis=0)[:, :-1]
+
+
+@lru_cache(maxsize=64)
+def _some_surroundings(model: Model) -> dict[str, Array]:
+    """Numbers for the environment, the regimes' values, the marks and the delays; none is zero."""
+    samples = structure.sample_states(model, structure.generic_values(model))
+    fixed = {*model.compartments, TIME.name, *map(str, structure.constants(model))}
+    return {name: np.abs(x).mean(keepdims=True) for name, x in samples.items() if name not in fixed}
 
 
 def _eventful(model: Model, terms: list[sp.Expr], cells: Values, times: Array) -> Mask:

@@ -14,7 +14,7 @@ import numpy as np
 
 from epiphase.engine import rows
 from epiphase.engine.stepping import Stepping
-from epiphase.measure.batches import groups, in_threads, spans
+from epiphase.measure.batches import groups, in_threads, loads, spans
 from epiphase.measure.first_steps import first_steps
 from epiphase.measure.recorder import Recorder, start_recorder
 from epiphase.measure.settings import Settings
@@ -132,7 +132,6 @@ def choose_steps(setup: Setup) -> CheckedSteps:
     kernel, values, settings = setup.kernel, setup.values, setup.settings
     steps = CheckedSteps.unchecked(first_steps(setup.scales, settings))
     pieces = spans(max(32, settings.paths // 128 * 8))
-    load = len(pieces[0]) * len(kernel.model.compartments)
     pending = np.arange(count_cells(values))
 
     def pilot(task: tuple[Stepping, Index, range]) -> Comparison:
@@ -146,6 +145,7 @@ def choose_steps(setup: Setup) -> CheckedSteps:
         return Comparison.of(used, finer, other_is_finer=True)
 
     for remaining in reversed(range(1 if settings.dt else REFINEMENTS + 1)):
+        load = loads(kernel.model, values, len(pieces[0]), steps.steppings)
         alike = list(groups(steps.steppings, pending, load))
         tasks = ((stepping, cells, paths) for stepping, cells in alike for paths in pieces)
         pilots = in_threads(pilot, tasks, settings.threads)

@@ -12,7 +12,7 @@ from epiphase.model.core import Model, evaluate
 @lru_cache(maxsize=64)
 def find_strains(model: Model) -> list[list[int]]:
     """The infected compartments, in groups whose members feed each other while they are small."""
-    drift = diffusion_approximation(model).drift
+    drift = diffusion_approximation(model).without_delay.drift
     samples = structure.sample_states(model, structure.generic_values(model))
     rows = np.array([model.compartments.index(name) for name in model.infected])
     feeds = np.eye(len(rows), dtype=bool)

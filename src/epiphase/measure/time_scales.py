@@ -1,7 +1,8 @@
 """How fast each cell moves, from the slopes of its equation. This gives the first guess at a step.
 
 A rate is the largest modulus of an eigenvalue of the drift's Jacobian. It is taken at the initial
-state, and where the population rests without the disease.
+state, and where the population rests without the disease, in the fastest of the typical
+surroundings. A jump counts as noise.
 """
 
 from dataclasses import dataclass
@@ -11,11 +12,17 @@ from numpy.typing import NDArray
 
 from epiphase.engine.boundary_classes import classify_boundaries
 from epiphase.engine.stepping import VARIANCE_LIMIT
-from epiphase.measure.kinds import diffusion_approximation
+from epiphase.measure.events import find_events, jump_variances
+from epiphase.measure.host_model import felt_model
+from epiphase.measure.kinds import between_jumps, diffusion_approximation
+from epiphase.measure.lags import delayed_infection, longest_lag, with_constant_history
+from epiphase.measure.surroundings import find_surroundings, in_mean_surroundings, typical_states
 from epiphase.model import structure
-from epiphase.model.core import Array, Model, Values, evaluate, total_size
+from epiphase.model.core import Array, Mask, Model, Values, evaluate, total_size
 from epiphase.model.relaxation import at_state, relax, slopes
 from epiphase.model.switching import conditions_of_time, held
+
+_PROBE_STEPS = 2**13
 
 
 @dataclass(frozen=True)
@@ -33,7 +40,15 @@ class TimeScales:
     host_noise: Array
     """On the uninfected, relative to their total: 0 unless the disease-free state is random."""
     several_infected: bool
+    """Or one that reads its own past, which is as good as several."""
     can_reach_zero: bool
+    is_driven: Mask
+    """The infection feels random surroundings or jumps."""
+    memory: Array
+    """The time in which those surroundings forget their past."""
+    longest_wait: Array
+    """The mean wait for the rarest regime or jump that it feels."""
+    longest_lag: Array
 
     @property
     def rate(self) -> Array:
@@ -65,16 +80,28 @@ class TimeScales:
         noise = self.rest_noise * (4 if self.several_infected else 1 / 25)
         return np.maximum.reduce([2 * self.rest_rate, noise, 4 * self.host_noise])
 
+    @property
+    @np.errstate(divide="ignore")
+    def shortest_probe(self) -> Array:
+        """Its first fifth must outlast many lags. And as far as a budget allows, each path should
+        see its surroundings change many times, and meet the rarest event."""
+        wanted = np.maximum(20 * self.memory, 2 * self.longest_wait)
+        affordable = np.nan_to_num(np.minimum(wanted, _PROBE_STEPS / self.probe_speed), posinf=0)
+        return np.maximum(50 * self.longest_lag, affordable)
+
 
 @np.errstate(all="ignore")
 def find_time_scales(model: Model, values: Values) -> TimeScales:
     boundaries = classify_boundaries(model)
-    model = diffusion_approximation(model)
+    surroundings, flowing = find_surroundings(model, values), between_jumps(model)
+    values = {**values, **surroundings.ranges}
+    typical = list(typical_states(model, values))
     infected = np.isin(model.compartments, model.infected)
     positive = np.isin(model.compartments, list(boundaries.unattainable))
     start = np.array([values[name] for name in model.compartments])
     cleared = evaluate(structure.cleared_start(model), values)
-    rest, settled = relax(model, values, cleared)
+    mean = in_mean_surroundings(diffusion_approximation(model)).without_delay
+    rest, settled = relax(mean, values, cleared)
     rest = np.where(settled, rest, cleared)
     size = total_size(rest) + total_size(start) + 1e-30
     seeded = (
@@ -85,30 +112,51 @@ def find_time_scales(model: Model, values: Values) -> TimeScales:
     times = np.nan_to_num(period) * np.array([[0], [0.25], [0.5], [0.75]])
     times = times if structure.depends_on_time(model) else times[:1]
 
-    def rate(state: Array) -> Array:
-        everything = range(len(state))
-        jacobians = [slopes(model, values, state, everything, time) for time in times]
-        fastest = np.abs(np.linalg.eigvals(np.array(jacobians))).max(axis=(0, 2))
-        return fastest + fastest_wave
+    def places(state: Array, times: Array) -> list[dict[str, Array]]:
+        each = (at_state(model, cells, state, time) for cells in typical for time in times)
+        return [with_constant_history(model, at) for at in each]
 
-    def variances(state: Array) -> Array:
-        terms = [sum(term**2 for term in row) for row in model.diffusion]
+    def rate(state: Array) -> Array:
+        # Births from the past and deaths in the present may cancel, and both still be fast.
+        versions = [flowing.without_delay, *([flowing] if model.delays else [])]
+        jacobians = [
+            slopes(version, at, state, range(len(state)), time)
+            for at in places(state, times[:1])
+            for version in versions
+            for time in times
+        ]
+        fastest = np.abs(np.linalg.eigvals(np.array(jacobians))).max(axis=(0, 2))
+        return np.maximum(fastest, surroundings.fastest_rate) + fastest_wave
+
+    def variances(state: Array, size: Array) -> Array:
+        """No jump counts as larger than `size`."""
+        terms = [sum(term**2 for term in row) for row in flowing.diffusion]
         terms = [held(term, conditions_of_time(model)) for term in terms]  # noise may be off now
-        return np.max([evaluate(terms, at_state(model, values, state, t)) for t in times], axis=0)
+        each = (
+            evaluate(terms, at) + jump_variances(model, at, size) for at in places(state, times)
+        )
+        return np.max(list(each), axis=0)
 
     def largest(ratios: Array, among: NDArray[np.bool_]) -> Array:
         return np.nan_to_num(ratios[among], posinf=0).max(axis=0, initial=0)
 
-    at_rest = variances(seeded)
-    healthy = variances(np.where(infected[:, None], 0.0, rest)) / np.maximum(rest, 1e-3 * size) ** 2
+    at_rest = variances(seeded, np.abs(seeded))
+    start_size, rest_size = np.maximum(start, 1e-3 * size), np.maximum(rest, 1e-3 * size)
+    healthy = variances(np.where(infected[:, None], 0.0, rest), rest_size) / rest_size**2
+    felt = felt_model(model)
+    felt_surroundings, events = find_surroundings(felt, values), find_events(felt, values)
     return TimeScales(
         rest=rest,
         period=period,
         start_rate=rate(start),
-        start_noise=largest(variances(start) / np.maximum(start, 1e-3 * size) ** 2, positive),
+        start_noise=largest(variances(start, start_size) / start_size**2, positive),
         rest_rate=rate(seeded),
         rest_noise=largest(at_rest / seeded**2, infected & positive),
         host_noise=largest(healthy, ~infected),
-        several_infected=len(model.infected) > 1,
+        several_infected=len(model.infected) > 1 or bool(delayed_infection(model)),
         can_reach_zero=boundaries.can_reach_zero,
+        is_driven=felt_surroundings.is_random | events.can_happen,
+        memory=felt_surroundings.memory,
+        longest_wait=events.longest_wait,
+        longest_lag=longest_lag(felt.delays, values),
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epiphase.engine.ensemble import Ensemble
-from epiphase.engine.kernel import Kernel
+from epiphase.engine.kernel import build_kernel
 from epiphase.engine.stepping import Stepping
 from epiphase.measure.batches import SPAN, Progress, in_threads, silent, spans
 from epiphase.measure.cells import complete_measurement
@@ -18,18 +18,20 @@ from epiphase.measure.setup import Setup
 from epiphase.measure.statistics import Sample
 from epiphase.measure.step_check import choose_steps
 from epiphase.measure.tally import Tally
-from epiphase.model.core import NOISE, Array, Columns, Model, Values
+from epiphase.model.core import NOISE, TIME, Array, Columns, Model, Values, evaluate
 from epiphase.model.structure import cases
 
 QUANTILES = (0.025, 0.25, 0.5, 0.75, 0.975)
 _TIMES = 200
+
+Arrays = dict[str, tuple[tuple[str, ...], Array]]
 
 
 @dataclass(frozen=True)
 class Trajectories:
     columns: Columns
     """The same numbers that this cell has in a grid."""
-    arrays: dict[str, tuple[tuple[str, ...], Array]]
+    arrays: Arrays
     """Name -> (dimensions, data). After a path has failed, the data are NaN."""
 
 
@@ -37,11 +39,11 @@ class Trajectories:
 class _Span:
     tally: Tally
     states: Sample
-    """[time, compartment and then total]"""
+    """[time, row], for the rows of `_rows`."""
     ends: Array
-    """[extinction time, time average, then each compartment and total; path]"""
+    """[extinction time, time average, then each of those rows; path]"""
     snapshots: list[tuple[Array, Array]]
-    """For each time: quantiles and sample paths, of ln(infected), compartments and totals."""
+    """For each time: quantiles and sample paths, of ln(infected) and then those rows."""
 
 
 @np.errstate(all="ignore")
@@ -73,7 +75,7 @@ def trace(
             recorder.advance(mark)
             if mark in marks:
                 lost = np.nan if recorder.ensemble.failed()[0] else 0.0
-                state = _with_totals(model, recorder.ensemble.state()[0]) + lost
+                state = _rows(recorder.ensemble) + lost
                 samples.append(Sample.of(state))
                 if paths.start == 0:
                     snapshots.append(
@@ -97,7 +99,7 @@ def trace(
     quantiles, samples = (np.array(part) + lost for part in zip(*first.snapshots, strict=True))
     last = np.hstack(ends) + lost[-1]
     fine = Stepping(stepping.base, max(stepping.level, level_for(stepping.base, scales.speed)[0]))
-    arrays: dict[str, tuple[tuple[str, ...], Array]] = {
+    arrays: Arrays = {
         "time": (("time",), np.array(marks) * settings.horizon / settings.base_steps),
         "quantile": (("quantile",), np.array(QUANTILES)),
         "log_infected_quantiles": (("time", "quantile"), quantiles[..., 0]),
@@ -105,20 +107,15 @@ def trace(
         "extinction_time": (("path",), last[0]),
         "time_average": (("path",), last[1]),
     }
-    deterministic = _with_totals(model, _without_noise(kernel, values, fine, marks).T).T
-    by_compartment: dict[str, tuple[tuple[str, ...], Array]] = {
+    by_row: Arrays = {
         "mean": (("time",), states.mean),
         "variance": (("time",), states.squares / max(states.count - 1, 1)),
         "quantiles": (("time", "quantile"), quantiles[..., 1:]),
         "samples": (("time", "sample"), samples[..., 1:]),
-        "deterministic": (("time",), deterministic),
+        "deterministic": (("time",), _without_noise(model, values, fine, marks)),
         "final": (("path",), last[2:].T),
     }
-    size = len(model.compartments)
-    for name, (dimensions, data) in by_compartment.items():
-        arrays[name] = ((*dimensions, "compartment"), data[..., :size])
-        if model.totals:
-            arrays[f"total_{name}"] = ((*dimensions, "total"), data[..., size:])
+    arrays |= _by_kind_of_row(model, by_row)
     tallied, seen = (
         measured[1:] if measured else (tally.columns(model), tally.observations.evidence())
     )
@@ -133,13 +130,41 @@ def _marks(settings: Settings) -> list[float]:
     return np.unique(np.linspace(0, settings.base_steps, _TIMES + 1).round()).tolist()
 
 
-def _with_totals(model: Model, state: Array) -> Array:
-    """The rows of the compartments, and below them one for each of the model's totals.
+def _rows(ensemble: Ensemble) -> Array:
+    """[row, path]: the compartments, their totals, the environment, and 1 in the present regime."""
+    model = ensemble.kernel.model
+    rows = _named_rows(model, ensemble.state()[0], ensemble.environment()[0])
+    regimes = np.arange(len(model.regimes.names) if model.regimes else 0)
+    return np.vstack([rows, regimes[:, None] == ensemble.regime()])
 
-    They are added path by path, since a quantile or a variance of a sum is not the sum of theirs.
-    """
+
+def _named_rows(model: Model, state: Array, coordinates: Array) -> Array:
+    """Totals are added path by path: a quantile or a variance of a sum is not the sum of theirs."""
     rows = dict(zip(model.compartments, state, strict=True))
-    return np.array([*state, *(sum(rows[x] for x in parts) for parts in model.totals.values())])
+    totals = (sum(rows[x] for x in parts) for parts in model.totals.values())
+    pairs = zip(model.environment, coordinates, strict=True)
+    return np.array([*state, *totals, *(np.exp(x) if own.is_logarithm else x for own, x in pairs)])
+
+
+def _by_kind_of_row(model: Model, by_row: Arrays) -> Arrays:
+    """Arrays whose last index is the row, cut into those of each kind."""
+    counts = {
+        "compartment": len(model.compartments),
+        "total": len(model.totals),
+        "environment": len(model.environment),
+    }
+    edges, arrays = np.cumsum(list(counts.values())), {}
+    for name, (dimensions, data) in by_row.items():
+        *parts, regimes = np.split(data, edges, axis=-1)
+        for kind, part in zip(counts, parts, strict=True):
+            if counts[kind]:
+                prefix = "" if kind == "compartment" else f"{kind}_"
+                arrays[prefix + name] = ((*dimensions, kind), part)
+        if model.regimes and name == "mean":
+            arrays["regime_share"] = ((*dimensions, "regime"), regimes)
+        if model.regimes and name == "samples":
+            arrays["regime_samples"] = (dimensions, regimes @ np.arange(regimes.shape[-1]))
+    return arrays
 
 
 def _snapshot(rows: Array, sample_paths: int) -> tuple[Array, Array]:
@@ -147,8 +172,14 @@ def _snapshot(rows: Array, sample_paths: int) -> tuple[Array, Array]:
     return np.sort(rows)[:, ranks].T, rows[:, :sample_paths].T.copy()
 
 
-def _without_noise(kernel: Kernel, values: Values, stepping: Stepping, marks: list[float]) -> Array:
-    """At a step 32 times shorter, where the scheme has order 2; but at most about 1e6 steps."""
+def _without_noise(model: Model, values: Values, stepping: Stepping, marks: list[float]) -> Array:
+    """[time, row], at a step 32 times shorter, where the scheme has order 2; at most 1e6 steps.
+
+    Regimes and jumps go on at noise = 0, and an environment need not start at its rest. So those
+    models need the kernel of their noise-free model.
+    """
+    is_driven = model.environment or model.regimes or model.jump_processes
+    kernel = build_kernel(model.without_noise if is_driven else model)
     room = int(np.log2(1e6 / (marks[-1] * 2**stepping.level)))
     finer = stepping.halved(min(max(room, 0), 5))
     ensemble = Ensemble(kernel, {**values, NOISE.name: np.zeros(1)}, range(1), 0, finer)
@@ -156,4 +187,6 @@ def _without_noise(kernel: Kernel, values: Values, stepping: Stepping, marks: li
     for mark in marks:
         ensemble.advance(mark)
         states.append(ensemble.state()[0, :, 0] + (np.nan if ensemble.failed()[0] else 0))
-    return np.array(states)
+    times = {TIME.name: np.array(marks) * stepping.base}
+    rests = evaluate([variable.rest for variable in model.environment], {**values, **times})
+    return _named_rows(model, np.transpose(states), rests).T

@@ -7,7 +7,10 @@ import textwrap
 
 import numpy as np
 import xarray as xr
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from epiphase.report import gaussian
@@ -15,6 +18,7 @@ from epiphase.report.axes import legend, note, panels
 from epiphase.report.style import BLUE, VERMILION, Style, plain
 
 _ROW = 4  # compartments
+_STRIPS = 6  # the most paths whose regime is shown, and the most regimes that are named
 
 
 def _heading(dataset: xr.Dataset, style: Style, more: str = "") -> str:
@@ -54,7 +58,10 @@ def trajectories_figure(dataset: xr.Dataset, style: Style) -> Figure:
     dataset = _with_totals_shown(dataset)
     names, time = dataset["compartment"].values, dataset["time"].values
     noisy = bool((dataset["variance"] > 1e-24 * dataset["mean"] ** 2).any())
-    columns, rows = min(len(names), _ROW), math.ceil(len(names) / _ROW) * (1 + noisy)
+    outside = dataset.sizes.get("environment", 0) + ("regime" in dataset.dims)
+    columns = min(max(len(names), outside), _ROW)
+    upper_rows = math.ceil(len(names) / columns) * (1 + noisy)
+    rows = upper_rows + math.ceil(outside / columns)
     figure = style.figure(min(2.35 * columns, 7.2) + 1.2 * (columns == 1), 1.6 * rows + 0.65)
     for index, name in enumerate(names):
         own, symbol = dataset.isel(compartment=index), style.label(name)
@@ -70,9 +77,46 @@ def trajectories_figure(dataset: xr.Dataset, style: Style) -> Figure:
             time, own["deterministic"], "k--" if noisy else "k-", linewidth=1, label="without noise"
         )
         ax.set_xlim(0, time[-1])
+    places = range(upper_rows * columns + 1, upper_rows * columns + outside + 1)
+    below_all = [figure.add_subplot(rows, columns, place) for place in places]
+    for index, ax in enumerate(below_all):
+        if index < dataset.sizes.get("environment", 0):
+            _environment(ax, dataset.isel(environment=index), style)
+        else:
+            _regimes(ax, dataset, style)
+        ax.set(xlabel=style.label("time"), xlim=(0, time[-1]))
     figure.suptitle(_heading(dataset, style))
     legend(figure, figure.axes, 5 if columns > 2 else 3)
     return figure
+
+
+def _environment(ax: Axes, own: xr.Dataset, style: Style) -> None:
+    time = own["time"].values
+    _ensemble(ax, time, own["environment_quantiles"].values, own["environment_samples"].values)
+    ax.plot(time, own["environment_mean"], color=VERMILION, linewidth=1.3, label="mean")
+    ax.plot(time, own["environment_deterministic"], "k--", linewidth=1, label="without noise")
+    ax.set_ylabel(style.label(own["environment"].item()))
+
+
+def _regimes(ax: Axes, dataset: xr.Dataset, style: Style) -> None:
+    """A strip for each sample path, shaded by its regime. Without any, the shares of all paths."""
+    names, time = dataset["regime"].values.tolist(), dataset["time"].values
+    shades = ListedColormap(colormaps["Blues"](np.linspace(0.15, 0.95, len(names))))
+    key = ScalarMappable(Normalize(-0.5, len(names) - 0.5), shades)
+    samples = dataset["regime_samples"].values.T[:_STRIPS]
+    for number, regimes in enumerate(samples, 1):
+        edges = np.concatenate([time[:1], (time[1:] + time[:-1]) / 2, time[-1:]])
+        heights = [number - 0.4, number + 0.4]
+        ax.pcolormesh(edges, heights, regimes[None], cmap=shades, norm=key.norm, rasterized=True)
+    if len(samples):
+        ax.set(ylabel="sample path", yticks=range(1, len(samples) + 1))
+    else:
+        ax.stackplot(time, dataset["regime_share"].values.T, colors=shades.colors)
+        ax.set(ylabel="share of paths", ylim=(0, 1))
+    named = range(0, len(names), math.ceil(len(names) / _STRIPS))
+    bar = ax.figure.colorbar(key, cax=ax.inset_axes((1.03, 0, 0.05, 1)))
+    bar.set_ticks(named, labels=[plain(names[index]) for index in named])
+    ax.set_title("regime", fontsize="medium")
 
 
 def slope_segment(

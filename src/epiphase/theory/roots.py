@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from epiphase.model.conserved import unchanged_totals
 from epiphase.model.core import Array, Index, Model, Values, evaluate, take
 from epiphase.model.relaxation import at_state, solve_each
 from epiphase.model.structure import depends_on_time
@@ -76,8 +77,7 @@ def find_conserved(
     changes = np.nan_to_num(changes).transpose(1, 0, 2)
     largest = np.abs(changes).max(axis=2)
     weight = 1 / np.where(largest > 0, largest, size[:, None])
-    vectors, singular, _ = np.linalg.svd(changes * weight[..., None], full_matrices=False)
-    still = vectors * (singular < 1e-12)[:, None, :]
+    still = unchanged_totals(changes * weight[..., None])
     return Conserved(weight, still @ still.transpose(0, 2, 1))
 
 
