@@ -119,8 +119,11 @@ class Facet:
             settings["scale"] = "log" if self.is_log(name) else "linear"
             settings["lim"] = (x if self.is_map else self.borders[0])[[0, -1]]
             ax.set(**{letter + key: value for key, value in settings.items()})
-            if self.is_log(name) and x[0] >= 1e-3 and x[-1] <= min(1e4, 200 * x[0]):
-                _plain_log_ticks(getattr(ax, f"{letter}axis"), x[-1] / x[0])
+            axis = getattr(ax, f"{letter}axis")
+            if not self.is_log(name):  # few and round: ticks take most of the time to draw
+                axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], min_n_ticks=3))
+            elif x[0] >= 1e-3 and x[-1] <= min(1e4, 200 * x[0]):
+                _plain_log_ticks(axis, x[-1] / x[0])
         if self.is_map:
             ax.spines[["top", "right"]].set_visible(True)
         elif len(self.axes[0]) == 1:

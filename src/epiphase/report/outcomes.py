@@ -22,7 +22,8 @@ class Kind:
 
     @property
     def look(self) -> dict[str, Any]:
-        return {"facecolor": self.colour, "edgecolor": self.ink, "hatch": self.hatch, "lw": 0}
+        outline = {"edgecolor": self.ink, "linewidth": 0.4 if self.hatch else 0}
+        return {"facecolor": self.colour, "hatch": self.hatch, **outline}
 
 
 # They differ in lightness, or else by a hatch, so they survive grey print and colour blindness.
@@ -31,7 +32,7 @@ KINDS = (
     Kind("invades, then ends", "#A3CBE8"),
     Kind("metastable", "#7B5EA7", "white"),
     Kind("persistent", "#EE9A55"),
-    Kind("undecided", "#9A9A9A", "white", "xxxxxx"),
+    Kind("undecided", "#C4C4C4", "0.4", "xxxxxx"),
     Kind("failed", "#222222", "white", "////"),
 )
 EXTINCT, BURNT_OUT, METASTABLE, PERSISTENT, UNDECIDED, FAILED = range(len(KINDS))
