@@ -21,6 +21,7 @@ _MARKS = {
     "failed": "In a failed cell a path could not be followed to the horizon: {failures}.",
     keys.LAMBDA_ZERO: "On the solid line the growth rate λ, as derived from the equations, is 0.",
     keys.BAND: "In the hatched band the derived lower and upper bounds on λ leave its sign open.",
+    keys.BAND_EDGE: "Between the dotted lines the derived bounds on λ leave its sign open.",
     keys.R0_ONE: "The dashed line is R₀ = 1, the threshold without noise.",
     keys.DERIVED_R0_ONE: "The given R₀ fails its check; the next-generation R₀ is 1 on the "
     "dash-dotted line.",

@@ -95,7 +95,7 @@ def _draw(ax: Axes, facet: Facet, labels: dict[str, str], looks: dict[str, dict[
     if facet.is_map:
         maps.outcome_regions(ax, facet, pale=True)
         maps.mark(ax, facet, wrong, keys.CONTRADICTED)
-        maps.bounds_band(ax, facet)
+        maps.band_edges(ax, facet, keys.BAND_EDGE)
         maps.threshold_curves(ax, facet)
     else:
         curves.outcome_strip(ax, facet, named=False)

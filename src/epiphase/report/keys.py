@@ -10,7 +10,7 @@ from epiphase.report.outcomes import METASTABLE, PERSISTENT, kinds_of
 
 LAMBDA_ZERO, BOUNDARY = r"derived $\lambda = 0$", r"measured $\lambda = 0$"
 R0_ONE, DERIVED_R0_ONE = "$R_0 = 1$", "next-generation $R_0 = 1$"
-BAND = r"between the bounds on $\lambda$"
+BAND, BAND_EDGE = r"between the bounds on $\lambda$", r"a bound on $\lambda$ is 0"
 DISAGREE, ROUGH = r"measured $\lambda$ ≠ derived $\lambda$", "step too long"
 NO_LEVEL, UNSETTLED, NO_VALUE = "no endemic level", "level not yet settled", "no value"
 TROUGH = "in a trough, and will return"
@@ -23,6 +23,7 @@ LOOKS: dict[str, dict[str, Any]] = {
     DERIVED_R0_ONE: {"color": "0.2", "linestyle": (0, (4, 1.5, 1, 1.5)), "linewidth": 0.8},
     BOUNDARY: {"marker": "o", "linestyle": "", "color": "black", "mfc": "white", "mew": 0.55},
     BAND: {"facecolor": (1, 1, 1, 0.4), "edgecolor": "0.25", "hatch": "||||", "linewidth": 0},
+    BAND_EDGE: {"color": "0.1", "linewidth": 0.9, "linestyle": (0, (1, 1.2))},
     DISAGREE: {"facecolor": "magenta", "edgecolor": "black", "hatch": "++++", "linewidth": 0.5},
     ROUGH: {"facecolor": "none", "edgecolor": "#A00000", "hatch": "-----", "linewidth": 0.4},
     NO_LEVEL: {"facecolor": "0.96", "edgecolor": "0.7", "linewidth": 0.3},
@@ -61,12 +62,13 @@ def warnings(facet: Facet) -> dict[str, np.ndarray]:
 def endemic_level(facet: Facet) -> tuple[np.ndarray, np.ndarray]:
     """`mean_infected` where a level is held in the long run; and where it is not yet that level.
 
-    It is not, if the paths do not show a steady level on their own, if their mean still doubles or
-    halves, or if most of them are in a trough at the horizon.
+    It is not, if most paths are in a trough at the horizon, or if their mean still moves: by 2%
+    from one quarter of the run to the next, or twofold where they later prove to hold a level.
     """
     is_held = np.isin(kinds_of(facet), [PERSISTENT, METASTABLE])
-    moving = (np.abs(np.log2(facet["holding_ratio"])) > 1) | (facet["p_extinct"] > 0.5)
-    moving |= facet["outcome_confirmed"] == 0
+    allowed = np.where(facet["outcome_confirmed"] == 0, 1.02, 2)
+    moving = np.abs(np.log(facet["holding_ratio"])) > np.log(allowed)
+    moving |= facet["p_extinct"] > 0.5
     return np.where(is_held, facet["mean_infected"], np.nan), is_held & moving
 
 

@@ -146,8 +146,12 @@ def bounds_band(ax: Axes, facet: Facet) -> None:
     # One shape is cut to the other, since the band may be narrower than a cell.
     if len(may_fall) and (band := regions.paint(ax, may_grow, keys.BAND, **LOOKS[keys.BAND])):
         band.set_clip_path(may_fall, ax.transData)
-    for bound in known:
-        curve(ax, facet, bound, None, color="0.15", linewidth=0.7, linestyle=(0, (1, 1)))
+    band_edges(ax, facet, None)
+
+
+def band_edges(ax: Axes, facet: Facet, label: str | None) -> None:
+    for bound in keys.bounds(facet) or ():
+        curve(ax, facet, bound, label, **LOOKS[keys.BAND_EDGE])
 
 
 def measured_boundary(
