@@ -3,7 +3,7 @@
 import json
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 import xarray as xr
@@ -62,7 +62,7 @@ def plot(
     if ax is not None:
         _draw_on(ax, dataset, kind, style)
         single.key_below(ax)
-        return getattr(ax.figure, "figure", ax.figure)  # the whole, if that is a subfigure
+        return cast(Figure, ax.figure.figure)  # the whole, if that is a subfigure
     if kind in PANELS:
         kind, style = "phase", replace(style, panels=[kind])
     elif kind not in _NEEDS:

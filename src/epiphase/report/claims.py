@@ -109,7 +109,7 @@ def _draw(ax: Axes, facet: Facet, labels: dict[str, str], looks: dict[str, dict[
             grid = regions.subdivided(facet.axes, margin) if is_known else (*facet.axes, margin)
             regions.paint(ax, regions.area(*grid), label, **look)
         elif facet.is_cloud:
-            curves.ring(ax, facet, holds, label, look["edgecolor"])
+            curves.ring(ax, facet, holds, label, looks[name]["edgecolor"])
         else:
             borders = facet.borders[0] if facet.is_table else curves.moved_borders(facet, margin)
             curves.spans(ax, borders, holds, label, **look)

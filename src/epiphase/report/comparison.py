@@ -1,7 +1,9 @@
 """A study's models side by side; on the first facet, if there are several."""
 
 from collections.abc import Mapping
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -32,13 +34,14 @@ def _maps(facets: Mapping[str, Facet], style: Style) -> Sheet:
     for index, (ax, (name, facet)) in enumerate(zip(own, facets.items(), strict=True)):
         maps.outcome_map(ax, facet)
         facet.frame(overlay)
-        line = {"color": COLOURS[index % len(COLOURS)], "linestyle": DASHES[index % len(DASHES)]}
-        points = {"color": line["color"], "mfc": line["color"], "marker": "osD^vP"[index % 6]}
+        colour = COLOURS[index % len(COLOURS)]
+        line: dict[str, Any] = {"color": colour, "linestyle": DASHES[index % len(DASHES)]}
+        points: dict[str, Any] = {"color": colour, "mfc": colour, "marker": "osD^vP"[index % 6]}
         maps.curve(overlay, facet, facet["growth_rate_theory"], None, linewidth=0.9, **line)
         maps.measured_boundary(overlay, facet, None, mew=0, **points)
         overlay.plot([], [], label=style.title(name, 30), markersize=3, **line | points)
     overlay.set_title(r"All boundaries, $\lambda = 0$", loc="left")
-    if not any(len(line.get_xydata()) for line in overlay.lines):  # type: ignore[arg-type]
+    if not any(np.size(drawn.get_xdata()) for drawn in overlay.lines):
         note(overlay, "no boundary in this range")
     return figure
 

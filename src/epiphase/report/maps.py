@@ -79,7 +79,7 @@ def _shapes(found: Outcomes) -> dict[int, Path]:
         else:
             inside = decided & (found.kind >= index)
             field = regions.signed(inside, _levelled(inside, distance))
-            shapes[index] = regions.area(*found.axes, field)
+            shapes[index] = regions.area(found.axes[0], found.axes[1], field)
     return shapes
 
 

@@ -19,6 +19,7 @@ from epiphase.report.axes import letters
 _SMOOTH_FROM = 60  # points along an axis, from which straight pieces no longer show
 _MOST_VERTICES = 30_000  # beyond which a shape is stored as an image
 _TINY = 1e-9
+_NOTHING = Path(np.empty((0, 2)))
 _PROBES = 72  # along each side of a panel, when looking for room for a label
 
 
@@ -64,28 +65,27 @@ def _with_midpoints(values: np.ndarray) -> np.ndarray:
 def area(x: np.ndarray, y: np.ndarray, values: np.ndarray) -> Path:
     """Where the values are positive."""
     tracer = contourpy.contour_generator(x, y, values, fill_type="ChunkCombinedCode")
-    points, codes = tracer.filled(0, np.inf)
-    return _path(points[0], codes[0])
+    return _path(tracer.filled(0, np.inf))
 
 
 def zero_line(x: np.ndarray, y: np.ndarray, values: np.ndarray) -> Path:
     """Where the values pass from negative to zero or more."""
     tracer = contourpy.contour_generator(x, y, -values, line_type="ChunkCombinedCode")
-    points, codes = tracer.lines(0)
-    return _path(points[0], codes[0])
+    return _path(tracer.lines(0))
 
 
 def cells(borders: Sequence[np.ndarray], chosen: np.ndarray) -> Path:
     """The union of these cells, each as a whole rectangle."""
     if not chosen.any():
-        return _path(None, None)
+        return _NOTHING
     x, y = (edge.repeat(2) for edge in borders)
     inside = np.pad(chosen.repeat(2, axis=0).repeat(2, axis=1), 1)
     return area(x, y, inside - 0.5)
 
 
-def _path(points: Any, codes: Any) -> Path:
-    return Path(np.empty((0, 2))) if points is None else Path(points, codes)
+def _path(traced: Any) -> Path:
+    (points,), (codes,) = traced
+    return _NOTHING if points is None else Path(points, codes)
 
 
 def paint(ax: Axes, shape: Path, label: str | None = None, **look: Any) -> PathPatch | None:
@@ -115,7 +115,7 @@ def write_inside(ax: Axes, free: np.ndarray, text: str, **look: Any) -> bool:
         for spare in (40, 32, 24, 18, 12, 8, 4, 2):
             if place := _room(free, *(box.astype(int) + spare)):
                 where: dict[str, Any] = {"ha": "center", "va": "center", "transform": ax.transAxes}
-                ax.text(*place, text, rotation=rotation, in_layout=False, **where, **look)
+                ax.text(place[0], place[1], text, rotation=rotation, in_layout=False, **where, **look)
                 return True
     return False
 
