@@ -30,6 +30,17 @@ _MARKS = {
     "errors.",
     keys.ROUGH: "In the cells marked in red, halving the time step still changed the results.",
 }
+_SOMETIMES = {
+    "trajectories": {
+        "environment_mean": "Below those is the random environment.",
+        "regime_share": "The last panel shows the regime over time.",
+    },
+    "densities": {
+        "quasi_endemic_density": "The curves are the Gaussian approximation near the quasi-endemic "
+        "equilibrium, which holds for small noise."
+    },
+}
+"""Figure -> variable -> what is drawn only from a dataset that has it."""
 
 
 def cells(count: int) -> str:
@@ -162,7 +173,8 @@ def of_one_cell(name: str, dataset: xr.Dataset, style: Style) -> str:
         "densities": f"The distribution of {model} at t = {dataset['time'].values[-1]:g}: a "
         "histogram for each compartment, and the joint density of two.",
     }
-    return _joined([texts[name], _run(dataset)])
+    more = [text for variable, text in _SOMETIMES.get(name, {}).items() if variable in dataset]
+    return _joined([texts[name], *more, _run(dataset)])
 
 
 def _fate(model: str, dataset: xr.Dataset) -> str:

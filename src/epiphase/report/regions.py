@@ -115,7 +115,9 @@ def write_inside(ax: Axes, free: np.ndarray, text: str, **look: Any) -> bool:
         for spare in (40, 32, 24, 18, 12, 8, 4, 2):
             if place := _room(free, *(box.astype(int) + spare)):
                 where: dict[str, Any] = {"ha": "center", "va": "center", "transform": ax.transAxes}
-                ax.text(place[0], place[1], text, rotation=rotation, in_layout=False, **where, **look)
+                ax.text(
+                    place[0], place[1], text, rotation=rotation, in_layout=False, **where, **look
+                )
                 return True
     return False
 

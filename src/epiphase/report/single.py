@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
-from epiphase.report import control, scenario, sensitivity
+from epiphase.report import control, gaussian, scenario, sensitivity
 from epiphase.report.axes import fitting_columns, keys_of, note
 from epiphase.report.style import BLUE, COLOURS, DASHES, Style, plain
 
@@ -39,7 +39,9 @@ def _density(ax: Axes, dataset: xr.Dataset, style: Style) -> None:
     edges = own[f"{prefix}density_edges"].values
     ax.set(xlabel=style.label(name), ylabel="density")
     if np.ptp(edges) > 1e-6 * abs(dataset[f"{prefix}density_edges"]).max():
-        ax.stairs(own[f"{prefix}density"].values, edges, fill=True, color=BLUE)
+        ax.stairs(own[f"{prefix}density"].values, edges, fill=True, color=BLUE, alpha=0.55)
+        if not prefix:
+            gaussian.draw_marginal(ax, own)
     else:
         note(ax, f"point mass\nat {edges.mean():.5g}" if np.isfinite(edges).all() else "no data")
 
