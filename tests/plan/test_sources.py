@@ -31,6 +31,7 @@ IN_NO_JOB = {
     "theory/analysis_record.py": "the same",
     "theory/derivatives.py": "the same",
     "theory/transient.py": "the same",
+    "report/single.py": "for `epiphase.plot` alone",
     "py.typed": "for type checkers",
 }
 FILES = [file.relative_to(PACKAGE).as_posix() for file in package_files(PACKAGE)]

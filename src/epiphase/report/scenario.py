@@ -101,17 +101,18 @@ def _environment(ax: Axes, own: xr.Dataset, style: Style) -> None:
 def _regimes(ax: Axes, dataset: xr.Dataset, style: Style) -> None:
     """A strip for each sample path, shaded by its regime. Without any, the shares of all paths."""
     names, time = dataset["regime"].values.tolist(), dataset["time"].values
-    shades = ListedColormap(colormaps["Blues"](np.linspace(0.15, 0.95, len(names))))
-    key = ScalarMappable(Normalize(-0.5, len(names) - 0.5), shades)
+    colours = colormaps["Blues"](np.linspace(0.15, 0.95, len(names)))
+    shades, norm = ListedColormap(colours), Normalize(-0.5, len(names) - 0.5)
+    key = ScalarMappable(norm, shades)
     samples = dataset["regime_samples"].values.T[:_STRIPS]
     for number, regimes in enumerate(samples, 1):
         edges = np.concatenate([time[:1], (time[1:] + time[:-1]) / 2, time[-1:]])
         heights = [number - 0.4, number + 0.4]
-        ax.pcolormesh(edges, heights, regimes[None], cmap=shades, norm=key.norm, rasterized=True)
+        ax.pcolormesh(edges, heights, regimes[None], cmap=shades, norm=norm, rasterized=True)
     if len(samples):
         ax.set(ylabel="sample path", yticks=range(1, len(samples) + 1))
     else:
-        ax.stackplot(time, dataset["regime_share"].values.T, colors=shades.colors)
+        ax.stackplot(time, dataset["regime_share"].values.T, colors=colours)
         ax.set(ylabel="share of paths", ylim=(0, 1))
     named = range(0, len(names), math.ceil(len(names) / _STRIPS))
     bar = ax.figure.colorbar(key, cax=ax.inset_axes((1.03, 0, 0.05, 1)))
