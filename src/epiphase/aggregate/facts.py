@@ -92,7 +92,7 @@ def _describer(place: Callable[[int], dict[str, Any]], columns: Columns) -> Desc
 
 
 def _refined_faults(folder: Path, experiment: Experiment) -> list[Fault]:
-    """In the cells that an adaptive study added. They close in on λ = 0, so many are undecided."""
+    """In the cells that an adaptive study added."""
     if not (folder / "refined.parquet").is_file():
         return []
     frame = pd.read_parquet(folder / "refined.parquet")
@@ -102,8 +102,7 @@ def _refined_faults(folder: Path, experiment: Experiment) -> list[Fault]:
         return {"place": {name: columns[name][cell] for name in experiment.axes}}
 
     faults = find_faults(columns, list(experiment.model.claims), _describer(place, columns))
-    told = (fault for fault in faults if fault["kind"] not in ("undecided", "negative"))
-    return [fault | {"added": len(frame)} for fault in told]
+    return [fault | {"added": len(frame)} for fault in faults]
 
 
 def _range(column: Any) -> dict[str, Any]:

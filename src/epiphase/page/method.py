@@ -34,9 +34,10 @@ def _runs(facts: dict[str, Any], version: str) -> Iterator[str]:
     horizon = number(study["horizon"], 6)
     yield f"The model was simulated with epiphase {version} {where}, to the time {horizon}."
     if adaptive := study.get("adaptive"):
+        times = "once" if adaptive["levels"] == 1 else f"up to {adaptive['levels']} times"
         yield (
-            f"Near the measured boundary the grid’s spacing was halved up to "
-            f"{counted(adaptive['levels'], 'time')}; the counts here are of the first grid."
+            f"Near the measured boundary the grid’s spacing was halved {times}; "
+            "the counts here are of the first grid."
         )
     if not facts["model"]["is_random"]:
         yield "There was no noise, so each run is deterministic."

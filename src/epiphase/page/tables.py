@@ -89,7 +89,10 @@ def _measures(x: dict[str, Any]) -> dict[str, str]:
 def _one_cell(facts: dict[str, Any]) -> Iterator[list[str]]:
     x = facts["only_cell"]["values"]
     yield ["Outcome", x["outcome"]]
-    yield from ([QUANTITIES[name], text] for name, text in _measures(x).items())
+    measures = _measures(x)
+    if not facts["model"]["is_random"]:
+        measures["p_extinct"] = number(x["p_extinct"])  # it is certain, and has no interval
+    yield from ([QUANTITIES[name], text] for name, text in measures.items())
     if x["growth_rate_theory"] is None:
         bounds = {"low": x["growth_rate_lower"], "high": x["growth_rate_upper"]}
         if None not in bounds.values():
