@@ -129,8 +129,8 @@ STUDY_KEYS = [
     ("figures.dpi", 50, FIGURES),
     ("figures.font_size", 5, FIGURES),
     ("figures.labels", {"I": "ill"}, FIGURES),
-    ("figures.panels", ["outcome"], FIGURES, "grid"),
-    ("figures.alone", ["outcome"], FIGURES, "grid"),
+    ("figures.panels", ["outcome"], FIGURES),
+    ("figures.alone", ["outcome"], FIGURES),
 ]
 FILE_KEYS = [row for row in STUDY_KEYS if row[0].startswith("figures.")]
 FILE_KEYS += [("figures.formats", ["svg"], FIGURES)]

@@ -95,9 +95,11 @@ def _growth_rates(ax: Axes, dataset: xr.Dataset) -> None:
     # Zero is an edge, so that no bar mixes growth with decay.
     edges = width * np.arange(np.floor(together.min() / width), together.max() // width + 2)
     for name, values in rates.items():
-        look = {"fill": True, "color": GREEN, "alpha": 0.45} if name == "growth_rate" else {}
         counts = np.histogram(values, edges)[0]
-        ax.stairs(counts, edges, label=_TITLES[name], **(look or {"color": VERMILION}))
+        if name == "growth_rate":
+            ax.stairs(counts, edges, label=_TITLES[name], fill=True, color=GREEN, alpha=0.45)
+        else:
+            ax.stairs(counts, edges, label=_TITLES[name], color=VERMILION)
     ax.axvline(0, color="black", linewidth=0.8, linestyle="--")
     name = max(reversed(rates), key=lambda name: len(rates[name]))
     below = f"{(rates[name] < 0).sum():,} of {len(rates[name]):,}"
