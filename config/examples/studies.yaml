@@ -9,6 +9,21 @@ studies:
   examples:
     <<: *map
     models: [sis.yaml, seir.yaml, host_vector.yaml, random_susceptibles.yaml]
+  random_rates_and_jumps:
+    <<: *map
+    models: [random_rate.yaml, jumps.yaml]
+  regimes:
+    <<: *map
+    models: [regimes.yaml]
+    grid:
+      b: {from: 0.001, to: 0.012, points: 12}
+      q: {from: 0.1, to: 10, points: 11, scale: log}
+  delay:
+    <<: *map
+    models: [delay.yaml]
+    grid:
+      R0: {from: 0.5, to: 3, points: 16}
+      tau: {from: 0, to: 5, points: 11}
   seasons:
     <<: *map
     models: [seasonal.yaml]
