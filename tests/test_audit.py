@@ -25,6 +25,21 @@ def case(name, slowest_rate, parameters=None, **known):
     return Problem(file, slowest_rate=slowest_rate, **(usual | known))
 
 
+def sis(transmission="3*S*I", noise=None, start=None, **sections):
+    """λ = 3 - 1, before the changes that are given."""
+    flows = [{"from": "S", "to": "I", "rate": transmission}]
+    flows += [{"from": "I", "to": "S", "rate": "I", "noise": noise or {}}]
+    file = {"name": "sis", "compartments": ["S", "I"], "infected": ["I"], "parameters": {}}
+    file |= {"initial": {"S": 0.9, "I": 0.1} | (start or {}), "flows": flows, **sections}
+    return Problem(file, 50.0, [["I"]], {"I": "S"}, slowest_rate=0.5, longest_step=0.05)
+
+
+LOG_OU = "d ln(x) = (-ln(x)) dt + (0.8) dZ"
+REGIMES = {
+    "low": {"values": {"b": 0.2}, "switch": {"high": 1}},
+    "high": {"values": {"b": 2}, "switch": {"low": 3}},
+}
+CULL = {"J": {"rate": 2, "marks": {"z": {"uniform": [0, 0.5]}}, "compensated": False}}
 TWO_STRAINS = {"strains": [["I1"], ["I2"]], "susceptible": {"I1": "S", "I2": "S"}}
 SEASONS = {"period": 365.0, "horizon": 3650.0}
 KNOWN = {
@@ -43,6 +58,11 @@ KNOWN = {
     "second-order noise": (case("second_order", 0.1), "extinct", -0.090832),
     "predator cycle": (case("predator_cycle", 0.01), "persistent", 0.0439),
     "cholera": (case("cholera", 1e-4, strains=[["I", "B"]]), "extinct", -0.035028),
+    # 3 exp(0.8²/4) - 1; the mean of b, less 1; 2 + 2 E ln(1 - z); the root of λ + 1 = 3 exp(-λ).
+    "log-OU": (sis("3*x*S*I", start={"x": 1}, environment=LOG_OU), "persistent", 2.520533),
+    "regimes": (sis("b*S*I", regimes=REGIMES), "extinct", -0.35),
+    "jumps": (sis(noise={"J": "z*I"}, jumps=CULL), "persistent", 1.386294),
+    "delay": (sis("3*S*I(t - 1)"), "persistent", 0.617642),
 }
 
 
@@ -123,6 +143,8 @@ def audited(fate, answer, also_right=None):
             Answer("persistent", rates={"measured": Rate(1.19, 0.04), "derived": Rate(1.19, 0)}),
             [findings.RATE_MISSES["derived"]],
         ),
+        ("persistent", Answer("persistent", bounds=(1.1, float("nan"))), []),
+        ("persistent", Answer("persistent", bounds=(0, 0.8)), [findings.BROKEN_BOUND]),
     ],
 )
 def test_findings(fate, answer, expected):

@@ -31,7 +31,7 @@ def positive(text: str) -> int:
 def read_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser("python -m benchmarks.audit", description=__doc__)
     add = parser.add_argument
-    add("--count", type=positive, default=240, help="models; more if under 5/6 have a clear fate")
+    add("--count", type=positive, default=270, help="models; more if under 5/6 have a clear fate")
     add("--seed", type=int, default=0, help="of the sequence of models")
     add("--only", type=model_numbers, metavar="3,17", help="audit just these models")
     add("--show", type=int, metavar="K", help="print the file of model K, and stop")

@@ -11,6 +11,7 @@ Option = TypeVar("Option")
 @dataclass
 class Draft:
     random: random.Random
+    number: int = 0
     parts: list[str] = field(default_factory=list)
     """The names of the parts, for the report."""
 
@@ -19,6 +20,10 @@ class Draft:
     parameters: dict[str, float] = field(default_factory=dict)
     definitions: dict[str, str] = field(default_factory=dict)
     flows: list[dict[str, Any]] = field(default_factory=list)
+    environment: list[str] = field(default_factory=list)
+    environment_start: dict[str, float] = field(default_factory=dict)
+    regimes: dict[str, Any] = field(default_factory=dict)
+    jumps: dict[str, Any] = field(default_factory=dict)
 
     # What the reference is told: see `Problem`.
     horizon: float = 200.0
@@ -26,6 +31,7 @@ class Draft:
     susceptible: dict[str, str] = field(default_factory=dict)
     slowest_rate: float = math.inf
     period: float | None = None
+    longest_step: float = math.inf
     individual: float = 0.0
 
     # What later parts need to know of earlier ones.
@@ -84,6 +90,10 @@ class Draft:
     def add_host(self, name: str, initial: float = 0.0) -> None:
         self.hosts.append(name)
         self.initial[name] = initial
+
+    def add_environment(self, equation: str, name: str, start: float) -> None:
+        self.environment.append(equation)
+        self.environment_start[name] = start
 
     def flow(self, source: str | None, target: str | None, rate: str | None) -> dict[str, Any]:
         entries = {"from": source, "to": target, "rate": rate}

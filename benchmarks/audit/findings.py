@@ -12,10 +12,19 @@ FALSE_CONTRADICTION = "false contradiction"
 UNDECIDED = "undecided"
 FAILED = "failed"
 RATE_MISSES = {"measured": "measured rate misses", "derived": "derived rate misses"}
-FINDINGS = (WRONG_OUTCOME, FALSE_CONTRADICTION, UNDECIDED, FAILED, *RATE_MISSES.values())
+BROKEN_BOUND = "broken bound"
+FINDINGS = (
+    WRONG_OUTCOME,
+    FALSE_CONTRADICTION,
+    UNDECIDED,
+    FAILED,
+    *RATE_MISSES.values(),
+    BROKEN_BOUND,
+)
 
 _MOST_UNDECIDED = 0.05
 _ERRORS_ALLOWED = 4
+_ROUNDING = 1e-9
 # A metastable infection may die at last or never, so neither prediction is surely true of it.
 _TRUE_PREDICTION = {"extinct": "extinction", "persistent": "persistence"}
 
@@ -47,6 +56,11 @@ class Audited:
                 allowed = _ERRORS_ALLOWED * math.hypot(rate.error, growth.error)
                 if not abs(rate.value - growth.value) <= allowed:  # an error of NaN misses too
                     found.append(RATE_MISSES[kind])
+        lower, upper = answer.bounds
+        for rate in filter(None, [growth, answer.rates.get("derived")]):
+            slack = _ERRORS_ALLOWED * rate.error + _ROUNDING * abs(rate.value)
+            if rate.value + slack < lower or rate.value - slack > upper:
+                return [*found, BROKEN_BOUND]
         return found
 
 

@@ -1,6 +1,7 @@
 """The seeded sequence of random models."""
 
 import io
+import math
 import random
 import re
 from dataclasses import dataclass
@@ -29,7 +30,7 @@ class RandomModel:
 
 
 def random_model(number: int, seed: int = 0) -> RandomModel:
-    draft = Draft(random.Random())
+    draft = Draft(random.Random(), number)
     for part in PARTS:
         draft.random.seed(f"{seed} {number} {part.__name__}")
         part(draft)
@@ -40,6 +41,7 @@ def random_model(number: int, seed: int = 0) -> RandomModel:
         susceptible=draft.susceptible,
         slowest_rate=draft.slowest_rate,
         period=draft.period,
+        longest_step=draft.longest_step if draft.longest_step < math.inf else None,
         individual=draft.individual,
     )
     return RandomModel(number, draft.parts, problem)
@@ -48,6 +50,12 @@ def random_model(number: int, seed: int = 0) -> RandomModel:
 def _model_file(draft: Draft, name: str) -> dict[str, Any]:
     used = set(re.findall(r"\w+", str(draft.flows)))
     definitions = {key: formula for key, formula in draft.definitions.items() if key in used}
+    starts = draft.initial | draft.environment_start
+    noises = {
+        "environment": "\n".join(draft.environment),
+        "regimes": draft.regimes,
+        "jumps": draft.jumps,
+    }
     return {
         "name": name,
         "compartments": list(draft.initial),
@@ -55,8 +63,9 @@ def _model_file(draft: Draft, name: str) -> dict[str, Any]:
         "parameters": draft.parameters,
         "transmission": "beta",
         **({"definitions": definitions} if definitions else {}),
-        "initial": {key: float(f"{value:.4g}") for key, value in draft.initial.items()},
+        "initial": {key: float(f"{value:.4g}") for key, value in starts.items()},
         "flows": draft.flows,
+        **{key: section for key, section in noises.items() if section},
         # Both always hold, so one of them is a true theorem that must not be contradicted.
         "claims": {key: {"when": "gamma > 0", "predicts": what} for key, what in CLAIMS.items()},
     }

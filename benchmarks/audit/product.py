@@ -22,6 +22,8 @@ class Answer:
     contradicted: dict[str, list[str]] = field(default_factory=dict)
     """`simulate` or `analyze` -> the predictions that it calls false."""
     seconds: float = 0.0
+    bounds: tuple[float, float] = (math.nan, math.nan)
+    """The derived lower and upper bound on λ; NaN where there is none."""
 
 
 def ask_epiphase(model: RandomModel, paths: int = PATHS) -> Answer:
@@ -47,4 +49,5 @@ def ask_epiphase(model: RandomModel, paths: int = PATHS) -> Answer:
             "analyze": [CLAIMS[name] for name in CLAIMS if analysis.claims[name]["contradicted"]],
         },
         seconds=time.process_time() - start,
+        bounds=(run["growth_rate_lower"].item(), run["growth_rate_upper"].item()),
     )

@@ -4,7 +4,7 @@ To add a part, write such a function and put it in `PARTS`, after those that it 
 Each has a random stream of its own, so a model that does not get the new part stays as it was.
 """
 
-from benchmarks.audit.parts import course, hosts, noise, transmission
+from benchmarks.audit.parts import course, hosts, noise, surroundings, transmission
 
 PARTS = (
     hosts.units,
@@ -19,5 +19,10 @@ PARTS = (
     transmission.second_strain,
     hosts.births_and_deaths,
     hosts.seasons,
+    surroundings.kinds,
+    surroundings.environment,
+    surroundings.regimes,
+    surroundings.delay,
     noise.noise,
+    surroundings.jumps,
 )

@@ -16,7 +16,7 @@ def noise(draft: Draft) -> None:
         weights["proportional noise"] = 3.5
     if draft.has("open", "logistic"):
         weights["second-order noise"] = 2
-    if direct:
+    if direct and not draft.has("delay", "jumps", "OU removal"):
         weights["square-root noise"] = 1.5
     match draft.pick_part(weights):
         case "noise on transmission":

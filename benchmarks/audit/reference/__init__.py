@@ -1,7 +1,8 @@
 """A long, plain simulation of a model file. It imports nothing from epiphase.
 
 `tape` turns the formulas into instructions, `stepper` runs them for any model, and `paths` holds
-an ensemble. `growth` measures the growth rate of a small infection, and `fate` the long-run fate.
+an ensemble. `events`, `marks` and `history` add regimes, jumps and delays.
+`growth` measures the growth rate of a small infection, and `fate` the long-run fate.
 """
 
 from dataclasses import dataclass

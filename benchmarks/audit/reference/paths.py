@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from benchmarks.audit.reference.events import start_events
+from benchmarks.audit.reference.history import start_history
 from benchmarks.audit.reference.problem import Problem
 from benchmarks.audit.reference.stepper import (
     PATHS,
@@ -16,7 +18,7 @@ from benchmarks.audit.reference.stepper import (
     Tally,
     advance,
 )
-from benchmarks.audit.reference.tape import active_compartments, number, record_tape
+from benchmarks.audit.reference.tape import active_compartments, environment_of, number, record_tape
 
 CHANGE = 0.03  # the usual step: see Settings.change
 _DEAD = 1e-30  # of the initial population
@@ -64,18 +66,24 @@ class Paths:
         limits.append((problem.period or math.inf) / 100)
         self.settings = Settings(
             strain_of=np.array([strain_of.get(name, -1) for name in names]),
-            alone=np.array([[name] in problem.strains for name in names]),
+            alone=np.array(
+                [[name] in problem.strains and not len(self.tape.lags) for name in names]
+            ),
             change=change,
             longest_step=min(limits) * change / CHANGE,
             individual=float(problem.individual),
             dead_population=_DEAD * self.population,
         )
         registers = np.repeat(self.tape.constants[:, None], PATHS, axis=1)
-        registers[: len(names)] = [[start[name]] for name in names]
+        outer = [number(x, problem.file["parameters"]) for x in environment_of(problem.file)[2]]
+        registers[: len(names) + len(outer)] = np.c_[[start[name] for name in names] + outer]
         registers[self.tape.time] = 0.0
         shape = (len(problem.strains), PATHS)
         rescalings = np.full(shape, _FOREVER_RARE if invading else 0.0)
-        self.state = State(registers, rescalings, martingale=np.zeros(shape))
+        seed = random.Random(f"{problem.file['name']} {invading} {change} events").getrandbits(32)
+        events = start_events(problem.file, self.tape, registers, seed)
+        history = start_history(self.tape, registers, self.settings.longest_step / 2)
+        self.state = State(registers, rescalings, np.zeros(shape), events, history)
 
     @np.errstate(divide="ignore", invalid="ignore")
     def follow(self, until: float) -> Stretch:

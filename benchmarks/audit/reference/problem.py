@@ -21,6 +21,6 @@ class Problem:
     period: float | None = None
     """Of the seasons, if there are any."""
     longest_step: float | None = None
-    """Needed only where a coefficient changes in time faster than the seasons do."""
+    """Needed with an environment, a delay, or a coefficient that changes faster than seasons do."""
     individual: float = 0.0
     """Under square-root noise, the size of one individual. Otherwise 0."""

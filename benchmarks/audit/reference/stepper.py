@@ -13,6 +13,8 @@ logarithms a closed population's total would drift, which a long run cannot affo
 
 Under square-root noise every step is in x, the root of a negative number is 0, and a strain whose
 total reaches zero has ended.
+
+The environment takes the same plain step. `events` has regimes and jumps, and `history` delays.
 """
 
 import math
@@ -23,14 +25,14 @@ from numba import njit
 from numpy.typing import NDArray
 
 from benchmarks.audit.reference import tape as operations
-from benchmarks.audit.reference.tape import Integers, Tape
+from benchmarks.audit.reference.events import Events, happen
+from benchmarks.audit.reference.history import History, recall, remember, rescale
+from benchmarks.audit.reference.tape import Floats, Integers, Tape
 
 PATHS = 32
 RARE = 1e-9  # of the population: a strain below this steps in logarithms
 RESCALE = 1e20
 _STORED_LOW, _STORED_HIGH = 1e-81, 1e-60  # where the total of a rescaled strain is kept
-
-Floats = NDArray[np.float64]
 
 
 class Settings(NamedTuple):
@@ -54,6 +56,8 @@ class State(NamedTuple):
     """For each strain: its true size is the stored size over RESCALE to this power."""
     martingale: Floats
     """For each strain, the sum of shock sqrt(h) / total. Its mean is exactly zero."""
+    events: Events
+    history: History
 
 
 class Tally(NamedTuple):
@@ -73,8 +77,12 @@ def advance(
     registers = state.registers
     totals = np.empty(state.rescalings.shape)
     population, step, root = np.empty(PATHS), np.empty(PATHS), np.empty(PATHS)
+    began, due, has_delays = np.empty(PATHS), state.events.due, len(tape.lags) > 0
+    is_due = np.zeros(PATHS, np.bool_)
     for taken in range(budget):
-        _add_up(settings, state, totals, population)
+        _add_up(tape, settings, state, totals, population)
+        if has_delays:
+            recall(state.history, tape, registers)
         for row in tape.signs:
             bits = np.int64(np.random.random() * 2.0**PATHS)
             for path in range(PATHS):
@@ -86,8 +94,12 @@ def advance(
             left = until - registers[tape.time, path]
             alive = population[path] > settings.dead_population
             step[path] = min(step[path], left) if alive & (left > 1e-13 * until) else 0.0
-            root[path] = math.sqrt(step[path])
             moving += step[path] > 0
+            began[path] = registers[tape.time, path]
+            wait = due[path] - began[path]
+            is_due[path] = (step[path] > 0) & (wait <= 1e-13 * until)
+            step[path] = 0.0 if is_due[path] else min(step[path], max(wait, 0.0))
+            root[path] = math.sqrt(step[path])
         if moving == 0:
             return taken
         for path in range(PATHS):
@@ -99,11 +111,18 @@ def advance(
             tally.population_integral[path] += population[path] * step[path]
             registers[tape.time, path] += step[path]
         _move(tape, settings, state, totals, population, step, root)
+        if has_delays:
+            remember(state.history, tape, registers, began)
+        for path in range(PATHS):
+            if is_due[path]:
+                happen(state.events, tape, registers, path)
     return budget
 
 
 @njit(error_model="numpy", inline="always")
-def _add_up(settings: Settings, state: State, totals: Floats, population: Floats) -> None:
+def _add_up(
+    tape: Tape, settings: Settings, state: State, totals: Floats, population: Floats
+) -> None:
     """Find the totals, and rescale or end the strains that need it."""
     x = state.registers
     for path in range(PATHS):
@@ -134,6 +153,8 @@ def _add_up(settings: Settings, state: State, totals: Floats, population: Floats
             for row in range(len(settings.strain_of)):
                 if settings.strain_of[row] == strain:
                     x[row, path] *= factor
+                    if factor > 0:
+                        rescale(state.history, tape, row, path, factor)
 
 
 @njit(error_model="numpy", inline="always")
@@ -166,6 +187,8 @@ def _run(instructions: Integers, r: Floats) -> None:
                     r[out, path] = math.sin(r[a, path])
                 elif operation == operations.EXP:
                     r[out, path] = math.exp(r[a, path])
+                elif operation == operations.LOG:
+                    r[out, path] = math.log(r[a, path])
                 else:
                     r[out, path] = r[a, path] ** r[b, path]
 
@@ -215,7 +238,8 @@ def _move(
     root: Floats,
 ) -> None:
     r = state.registers
-    for row, strain in enumerate(settings.strain_of):
+    for row in range(len(tape.gain)):
+        strain = settings.strain_of[row] if row < len(settings.strain_of) else -1
         gain, loss = tape.gain[row], tape.loss[row]
         shock, variance = tape.shock[row], tape.variance[row]
         if strain < 0 or settings.individual > 0:
