@@ -192,6 +192,13 @@ def test_a_rate_among_the_equations(rate, equation, start, moved):
         assert difference.expand().is_zero_matrix
 
 
+def test_a_rate_stays_a_compartment_if_the_file_treats_it_as_one():
+    rate = ("\ndx = -x dt + s dW", "exp(x)*S*I", "", {"x": 0})
+    assert "x" in sis(*rate, compartments=["S", "I", "x"]).compartments
+    assert "x" in sis(*rate, r0="exp(x_free)/g").compartments
+    assert "x" not in sis(*rate[:3], {"x": -1}, compartments=["S", "I", "x"]).compartments
+
+
 @pytest.mark.parametrize(
     ("equation", "negative"),
     [
@@ -301,6 +308,15 @@ def test_jumps_along_a_flow_keep_the_total():
     assert {term.ends for term in model.terms} == {frozenset("SI")}
     assert model.jump_processes[0].rate == 3 * NOISE**2
     assert sp.expand(model.drift[1] - model.without_noise.drift[1]) == -3 * NOISE**2 * S * I / 2
+
+
+def test_a_flow_may_spell_its_jumps_otherwise():
+    flows = [{"to": "I", "noise": {"J1": "I"}}, {"to": "S", "noise": {"J_1": "S"}}]
+    initial = {"S": 1, "I": 1}
+    model = make_model(
+        compartments=["S", "I"], flows=flows, jumps=jumps(name="J1"), initial=initial
+    )
+    assert not model.wieners and len(model.terms_of_kind(Jump)) == 2
 
 
 def test_a_cull_is_no_negative_infection():

@@ -10,6 +10,7 @@ from epiphase.model.jumps import Jump, JumpProcess, Mark
 from epiphase.model.marks import Averaging, EntangledError, MeanOverMark
 from epiphase.model.schema import JumpSection, MarkSection
 from epiphase.model.scope import Scope
+from epiphase.model.spelling import Vocabulary
 from epiphase.model.symbols import NOISE, plain_name, symbol
 from epiphase.model.terms import Drift, Term, Wiener
 
@@ -21,11 +22,13 @@ class Processes:
         self.scope = scope
         self.means: dict[tuple[Mark, sp.Expr], sp.Symbol] = {}
         self.jumps = {name: self._process(name, x) for name, x in (scope.file.jumps or {}).items()}
+        self.spellings = Vocabulary(self.jumps)
 
     def terms(
         self, process: str, amount: sp.Expr, source: str | None, target: str | None, place: Place
     ) -> list[Term]:
         """The terms for `amount` times the process's differential, with any compensator."""
+        process = next(iter(self.spellings.fits(process)), process)  # J_1 is the declared J1
         if process not in self.jumps:
             noise = NOISE * amount
             return [

@@ -12,6 +12,7 @@ A variable that is written as `d ln(x) = ...` is moved before its equation is re
 """
 
 import math
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
@@ -32,7 +33,7 @@ def with_rates_moved(
     """The terms, in which each such rate has become a variable of the environment."""
     for name in [x for x in scope.file.compartments if x not in scope.file.infected]:
         own = [term for term in terms if name in term.ends]
-        if not _is_autonomous(name, own, scope):
+        if not _is_autonomous(name, own, scope) or _has_equilibrium(name, scope):
             continue
         others = [term for term in terms if name not in term.ends]
         uses = [x for term in others for x in term.formulas if x.has(symbol(name))]
@@ -55,6 +56,12 @@ def _is_autonomous(name: str, own: Sequence[Term], scope: Scope) -> bool:
         return False
     used = {item for term in own for formula in term.formulas for item in formula.free_symbols}
     return used.isdisjoint(scope.population_symbols - {symbol(name)})
+
+
+def _has_equilibrium(name: str, scope: Scope) -> bool:
+    """Whether the file speaks of x_star or the like, which only a compartment has."""
+    pattern = rf"{re.escape(name)}(?:_\{{?(?:star|free|eq)\b|\^\{{?\*)"
+    return bool(re.search(pattern, str(scope.document.data)))
 
 
 def _as_variable(name: str, own: Sequence[Term], start: sp.Expr) -> EnvironmentVariable:
