@@ -462,7 +462,7 @@ def test_groups():
         ("infected: [I]", "infected: [x]", "x is part of the environment"),
         ("c2, gamma: 0.2", "c2", "line 9.*gives no value for gamma"),
         ("contact: c1", "contact: S", "line 8.*depends on S"),
-        ("gamma: 0.8", "gamma: 1/(k - 1)", "undefined"),
+        ("gamma: 0.8", "gamma: 1/(k - 1)", "regimes.dry.values.gamma: is undefined, with k = 1"),
         ("{wet: 0.6}", "{damp: 0.6}", 'line 8.*unknown regime "damp"'),
         ("{wet: 0.6}", "{wet: 0.6, dry: -0.6}", "line 8.*to itself"),
         ("{wet: 0.6}", "{wet: -k}", "line 8, regimes.dry.switch.wet: is negative.*k = 1"),

@@ -45,7 +45,7 @@ def check_values(model: Model, values: Values) -> None:
 def _check_terms(model: Model, start: Values) -> None:
     unsolved = [symbol(name) for name in model.equilibria if np.isnan(start[name]).all()]
     for term in model.terms:
-        if any(formula.has(*unsolved) for formula in term.formulas):
+        if term is model.regimes or any(formula.has(*unsolved) for formula in term.formulas):
             continue
         marks = term.process.marks if isinstance(term, Jump) else ()
         for place in _MARK_PLACES if marks else _MARK_PLACES[:1]:

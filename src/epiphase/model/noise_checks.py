@@ -55,6 +55,10 @@ def _of_regimes(model: Model, values: Values) -> Iterator[Fault]:
     if not (regimes := model.regimes):
         return
     names, formulas = regimes.names, sp.Tuple(*{x for row in regimes.rates for x in row})
+    for name, own in zip(names, regimes.values, strict=True):
+        for x, value, number in zip(regimes.coefficients, own, evaluate(own, values), strict=True):
+            place = ("regimes", name, "values", x)
+            yield Fault(~np.isfinite(number), "is undefined", value, "Correct the values.", place)
     # Of a large grid, only the cells that differ in the rates are looked at.
     used = sorted(item.name for item in formulas.free_symbols) or [NOISE.name]
     columns, cell = np.unique([values[name] for name in used], axis=1, return_inverse=True)

@@ -18,7 +18,7 @@ def parse_printed(model: Model, entry: PrintedSection) -> tuple[sp.Expr, float]:
         )
     where = model.claims[entry.claim].where if entry.claim else {}
     formula = parse_expression(entry.formula, model.names | where)
-    if formula.has(TIME) or {str(item) for item in formula.free_symbols} & set(
+    if formula.has(TIME, *model.surroundings) or {str(item) for item in formula.free_symbols} & set(
         model.control.levers if model.control else ()
     ):
         raise InputError("depends on time or on a lever. Write it in the parameters.")
