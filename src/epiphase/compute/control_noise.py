@@ -126,7 +126,7 @@ def _doubt_of_cost(estimate: Estimate, expected: ExpectedCost, paths: int, toler
 def _doubt_of_events(model: Model, values: Values, horizon: float, paths: int) -> str:
     """The pilot paths have no jumps and no regimes, so the ensemble must see enough of each."""
     shares = evaluate(model.regimes.shares, values)[:, 0] if model.regimes else np.ones(1)
-    counts = {}
+    counts: dict[str, float] = {}
     if regimes := model.regimes:
         leaving = rate_table(regimes.rates, values)[:, :, 0].sum(axis=1)
         visits = shares * (1 + leaving * horizon)

@@ -17,7 +17,7 @@ from epiphase.model.functions import substitute
 from epiphase.model.jumps import Mark
 from epiphase.model.solved import Solved
 from epiphase.model.symbols import symbol
-from epiphase.model.values import Array, Values
+from epiphase.model.values import Array, Mask, Values
 
 _NODES = 32  # of the Gauss rule for a size that cannot be taken apart
 _BREAKS = {  # of the standard law's range. Beyond its ends the density is below 1e-300.
@@ -68,7 +68,7 @@ class MeanOverMark(Solved):
 _STANDARD = symbol("_standard_mark")
 
 
-def _dies_away(weighted: Callable[[float], Array], near: float, far: float, size: Array) -> Array:
+def _dies_away(weighted: Callable[[float], Array], near: float, far: float, size: Array) -> Mask:
     """Whether the integrand is negligible at the farthest point at which it is finite."""
     last = np.full(len(size), np.inf)
     for u in np.geomspace(near, far, 24):

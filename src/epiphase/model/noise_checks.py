@@ -78,7 +78,7 @@ def _of_regimes(model: Model, values: Values) -> Iterator[Fault]:
 
 def _of_mark(mark: Mark, values: Values, place: Place) -> Iterator[Fault]:
     first, last = mark.arguments[0], mark.arguments[-1]
-    bad = ~np.isfinite(evaluate(mark.arguments, values)).all(axis=0)
+    bad = ~np.isfinite(evaluate(mark.arguments, values).sum(axis=0))
     yield Fault(bad, "is undefined", sp.Tuple(*mark.arguments), "Correct the values.", place)
     tested, cause, fix = {
         "uniform": ([last - first], "has its upper end below its lower", "Give [low, high]."),
@@ -111,7 +111,7 @@ def _of_environment(model: Model, values: Values) -> Iterator[Fault]:
     resting = start | {x.coordinate: evaluate([x.rest], start)[0] for x in variables.values()}
     for drifts in coupled_sets(noise_free_drifts(model.terms)):
         members = [variables[x] for x in drifts]
-        bad = ~np.isfinite([resting[x.coordinate] for x in members]).all(axis=0)
+        bad = ~np.isfinite(np.sum([resting[x.coordinate] for x in members], axis=0))
         if (slopes := linear_slopes(drifts)) is not None and not slopes.has(TIME):
             matrices = np.nan_to_num(evaluate(slopes, resting).T.reshape(-1, *slopes.shape))
             growth = np.linalg.eigvals(matrices).real.max(axis=1)
