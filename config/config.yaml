@@ -41,6 +41,18 @@ studies:
     precision: 0.04
     horizon: 200
 
+  threshold_gap:
+    heading: *maps
+    description: >-
+      The usual sufficient conditions for extinction and for persistence leave a gap. The derived
+      growth rate closes it.
+    models: [examples/seir_four_noises.yaml]
+    grid:
+      R0: {from: 0.1, to: 3.1, points: 21}
+      noise: {from: 0, to: 2, points: 17}
+    precision: 0.05
+    horizon: 200
+
   metastable:
     heading: *maps
     description: Saturated treatment holds an endemic level although a small infection dies out.

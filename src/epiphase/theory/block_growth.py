@@ -7,11 +7,12 @@ import numpy as np
 
 from epiphase.model.core import Array, Index
 from epiphase.theory import stationary
+from epiphase.theory.blurred_cycle import mean_on_cycle, suits_a_grid
 from epiphase.theory.changes import Changes, Places
 from epiphase.theory.equation import Equation, Growth
 from epiphase.theory.exponents import METHODS, exponents
 from epiphase.theory.linear import Linearised
-from epiphase.theory.mix import Frame, MixMotion, simplex_frame, sphere_frame
+from epiphase.theory.mix import Frame, MixMotion, Shape, centred_frame, simplex_frame
 from epiphase.theory.moments import chain_moment, stays_positive
 from epiphase.theory.poisson import Estimate, converge, least_squares
 from epiphase.theory.roots import rightmost
@@ -26,7 +27,7 @@ _FOR_A_SUM = "formula: mean over regimes and jumps"
 UNCONVERGED = "none: least squares did not converge for these compartments in these surroundings"
 
 # Errors, relative to the slowest rate at which a compartment turns over.
-_AIM, _AIM_FOR_ONE, WORST = 4e-5, 1e-8, 5e-3
+_AIM, _AIM_FOR_ONE, _WORST = 4e-5, 1e-8, 1e-2
 _MOST_COMPARTMENTS = 9
 _BATCH = 200_000  # cells times places
 
@@ -53,6 +54,12 @@ def block_growth(
     surroundings = setting.surroundings(needs)
     jumps = equation.everywhere(setting.samples).acting_jumps.any()
     coordinates = len(surroundings.chart.coordinates)
+    if coordinates and setting.centre.cycle is not None:
+        found.method[:] = RANDOM + "no method is known around its limit cycle"
+        is_plain = not (jumps or surroundings.has_regimes) and equation.size == 1
+        if is_plain and suits_a_grid(surroundings.chart):
+            _on_a_blurred_cycle(found, surroundings, equation)
+        return found
     if not (coordinates or surroundings.has_regimes or jumps):
         _on_the_centre(found, surroundings, equation, orders)
     elif not (coordinates or surroundings.has_season):
@@ -77,7 +84,7 @@ def block_growth(
 @np.errstate(all="ignore")
 def _log_growth(system: Changes) -> Array:
     """[cell, place], for one compartment: the mean rate of change of its logarithm."""
-    return MixMotion(system, np.ones((1, 1)), on_sphere=False).growth[..., 0]
+    return MixMotion(system, np.ones((1, 1)), Shape.SIMPLEX).growth[..., 0]
 
 
 def _in_batches(equation: Equation, places: Places) -> list[Index]:
@@ -135,10 +142,11 @@ def _chain_moments(
 
 
 def _is_one_diffusion(surroundings: Surroundings) -> bool:
-    chart, (axis, *others) = surroundings.chart, surroundings.law.axes or [None]
-    if others or not axis or surroundings.has_regimes or surroundings.has_season:
+    chart = surroundings.chart
+    if len(chart.coordinates) != 1 or surroundings.has_regimes or surroundings.has_season:
         return False
-    return not axis.is_cut_off and not chart.changes(chart.centre.samples).jumps.any()
+    jumps = chart.changes(chart.centre.samples).jumps
+    return not (surroundings.law.axes[0].is_cut_off or jumps.any())
 
 
 def _by_quadrature(found: Growth, surroundings: Surroundings, equation: Equation) -> None:
@@ -161,11 +169,27 @@ def _by_quadrature(found: Growth, surroundings: Surroundings, equation: Equation
         found.settle(cells, rate, error + rounding, method)
 
 
+def _on_a_blurred_cycle(found: Growth, surroundings: Surroundings, equation: Equation) -> None:
+    rate, error = mean_on_cycle(surroundings.chart, lambda x: _log_growth(equation.everywhere(x)))
+    scale = np.abs(_log_growth(equation.everywhere(surroundings.chart.centre.samples)))[:, 0]
+    good = np.flatnonzero(
+        error <= _WORST * (scale + np.abs(rate) + 1 / surroundings.chart.centre.cycle_time)
+    )
+    method = "quadrature: stationary law of the uninfected around their limit cycle"
+    found.settle(good, rate[good], error[good], method)
+
+
 @np.errstate(all="ignore")
 def by_least_squares(
-    surroundings: Surroundings, equation_for: Callable[[int], Equation], aim: float
+    surroundings: Surroundings,
+    equation_for: Callable[[int], Equation],
+    aim: float,
+    signed_shape: Shape = Shape.SPHERE,
 ) -> tuple[Array, Array]:
-    """[cell]: the rate and its error, or NaN. The equation may depend on the degree."""
+    """[cell]: the rate and its error, or NaN. The equation may depend on the degree.
+
+    `signed_shape` is for cells in which a coordinate can be negative.
+    """
     first, basis = equation_for(2), surroundings.basis(4)
     rate, error = np.full((2, first.count), np.nan)
     if basis is None:
@@ -180,13 +204,13 @@ def by_least_squares(
         signed = np.flatnonzero(~positive & np.isfinite(typical).all(axis=(1, 2)))
         for some in (np.flatnonzero(positive), *signed[:, None]):
             if len(some):
-                frame = simplex_frame(typical[some]) if positive[some[0]] else None
+                frame = simplex_frame(typical[some]) if positive[some[0]] else signed_shape
                 chosen = cells[some]
                 rate[chosen], error[chosen] = _converged(
-                    surroundings, equation_for, chosen, frame, aim * scale[some]
+                    surroundings, equation_for, chosen, frame, scale[some], aim
                 )
         error[cells] += 1e-13 * scale
-        rate[cells[~(error[cells] <= WORST * np.maximum(scale, np.abs(rate[cells])))]] = np.nan
+        rate[cells[~(error[cells] <= _WORST * np.maximum(scale, np.abs(rate[cells])))]] = np.nan
     return rate, np.where(np.isnan(rate), np.nan, error)
 
 
@@ -209,10 +233,11 @@ def _converged(
     surroundings: Surroundings,
     equation_for: Callable[[int], Equation],
     chosen: Index,
-    simplex: Frame | None,
-    tolerance: Array,
+    simplex: Frame | Shape,
+    scale: Array,
+    aim: float,
 ) -> tuple[Array, Array]:
-    """For the `chosen` cells on the simplex, or for one cell on the sphere."""
+    """For the `chosen` cells on the simplex, or for one cell and another shape."""
     tails = _in_the_tails(surroundings, equation_for(2), chosen)
 
     def estimate(degree: int, cells: Index) -> Estimate | None:
@@ -223,12 +248,15 @@ def _converged(
         def system_of(some: Index) -> Changes:
             return equation.at(chosen[cells[some]], basis.places, basis.mark_nodes)
 
-        frame = simplex.take(cells) if simplex else sphere_frame(system_of(cells), basis.weights)
+        if isinstance(simplex, Shape):
+            frame = centred_frame(system_of(cells), basis.weights, simplex)
+        else:
+            frame = simplex.take(cells)
         found = frame and least_squares(system_of, frame, basis, degree)
-        unresolved = surroundings.unresolved(basis) * tolerance[cells] / _AIM
+        unresolved = surroundings.unresolved(basis) * scale[cells]
         return found and replace(found, unseen=tails[cells] + unresolved)
 
-    return converge(estimate, tolerance)
+    return converge(estimate, scale, aim)
 
 
 def _in_the_tails(surroundings: Surroundings, equation: Equation, cells: Index) -> Array:

@@ -22,9 +22,9 @@ from epiphase.model.core import Array, Mask
 from epiphase.theory.block_growth import moment_exponents
 from epiphase.theory.changes import Changes
 from epiphase.theory.characteristic import rightmost_root
+from epiphase.theory.delayed import is_cooperative
 from epiphase.theory.equation import Equation
 from epiphase.theory.mix import simplex_frame
-from epiphase.theory.moments import stays_positive
 from epiphase.theory.setting import Needs, Setting
 from epiphase.theory.stationarity import why_no_law
 from epiphase.theory.surroundings import Basis
@@ -41,10 +41,7 @@ def bounds(setting: Setting, equation: Equation, felt: Mask) -> tuple[Array, Arr
     if not pasts:
         moments = moment_exponents(setting.surroundings(needs), equation, [1, 2])
         upper = np.fmin(moments[0], moments[1] / 2)
-    positive = stays_positive(here).all(axis=1)
-    for past in pasts:
-        positive &= (past.drift >= 0).all(axis=(1, 2, 3)) & ~past.noise.any(axis=(1, 2, 3, 4))
-        positive &= ~past.jumps.any(axis=(1, 2, 3, 4))
+    positive = is_cooperative([here, *pasts])
     if not positive.any():
         return lower, upper
 
@@ -96,7 +93,7 @@ def _means(setting: Setting, felt: Mask, summands: Callable[[Basis], Array]) -> 
     for k, needs in enumerate(map(Needs.of, kinds.T)):
         surroundings, entries = setting.surroundings(needs), kind.reshape(felt.shape[1:]) == k
         count = len(surroundings.chart.coordinates)
-        if count > 4 or why_no_law(setting, needs):
+        if count > 4 or (count and setting.centre.cycle is not None) or why_no_law(setting, needs):
             continue
         coarse, fine = map(surroundings.basis, (8, 16) if count < 3 else (4, 6))
         if coarse and fine:

@@ -14,11 +14,13 @@ from functools import partial
 
 import numpy as np
 
-from epiphase.model.core import Array, Index, Model
+from epiphase.model.core import Array, Index, Mask, Model
 from epiphase.theory.block_growth import RANDOM, UNCONVERGED, by_least_squares
 from epiphase.theory.changes import Changes, Places
 from epiphase.theory.characteristic import rightmost_root
 from epiphase.theory.equation import Equation, Growth, Lagged
+from epiphase.theory.mix import Shape
+from epiphase.theory.moments import stays_positive
 from epiphase.theory.motion import scattered
 from epiphase.theory.setting import Needs, Setting, differs
 from epiphase.theory.stationarity import why_no_law
@@ -92,12 +94,23 @@ def _factored(
     return output, factor
 
 
+def is_cooperative(systems: Sequence[Changes]) -> Mask:
+    """[cell]: whether the infected stay positive. The present comes first, then the pasts."""
+    positive = stays_positive(systems[0]).all(axis=1)
+    for past in systems[1:]:
+        positive &= (past.drift >= 0).all(axis=(1, 2, 3)) & ~past.noise.any(axis=(1, 2, 3, 4))
+        positive &= ~past.jumps.any(axis=(1, 2, 3, 4))
+    return np.asarray(positive)
+
+
 def delayed_growth(
     model: Model, setting: Setting, equation: Equation, needs: Needs, orders: Sequence[float]
 ) -> Growth:
     found = Growth.unknown(equation.count, len(orders), UNCONVERGED)
     if reason := why_no_law(setting, needs):
         found.method[:] = RANDOM + reason
+        return found
+    if setting.centre.cycle is not None:
         return found
     surroundings, samples = setting.surroundings(needs), setting.samples
     systems = [equation.everywhere(samples), *equation.pasts(samples)]
@@ -120,7 +133,8 @@ def delayed_growth(
         ]
         if len(lines) <= _MOST_LINES and not any(x.jumps.any() for x in systems[1:]):
             remembering = partial(_with_memory, model, setting, one, lines)
-            rate, error = by_least_squares(surroundings, remembering, _AIM)
+            shape = Shape.PLANE if is_cooperative(systems)[cell[0]] else Shape.SPHERE
+            rate, error = by_least_squares(surroundings, remembering, _AIM, shape)
             if np.isfinite(rate[0]):
                 found.settle(cell, rate, error, "least squares, with the past as a Legendre series")
     return found
@@ -130,7 +144,7 @@ def _with_memory(
     model: Model, setting: Setting, equation: Equation, lines: list[tuple[Lagged, int]], degree: int
 ) -> Equation:
     """For one cell: the equation without delays, in x and the series of each (term, column)."""
-    order, size = degree // 2 + 1, equation.size
+    order, size = (3 if len(lines) == 1 else 2) * degree // 2, equation.size
     row, column = np.indices((order, order))
     decay = (2 * row + 1) * np.where(row < column, -1.0, (-1.0) ** (row - column + 1))
     extra = order * sum(term.lag[0] > 0 for term, _ in lines)

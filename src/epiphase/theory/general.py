@@ -5,12 +5,14 @@ split into blocks that feed each other, and each block gets a rate, or else boun
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
 
 from epiphase.model.core import TIME, Index, Mask, Model, Values, distinct, evaluate, symbol, take
+from epiphase.model.structure import depends_on_time
 from epiphase.model.switching import jumps_in
 from epiphase.theory.block_growth import RANDOM, block_growth
 from epiphase.theory.bounds import bounds
@@ -50,6 +52,7 @@ def general_growth(
         setting = Setting(
             Centre(present, take(values, group[:1]), regime.take(group[:1]), remembering)
         )
+        setting = _without_phase(setting)
         if not _the_rest_stays(setting):
             moves = RANDOM + "hosts that rest without noise may leave that rest"
             found.method[group] = moves if setting.directions else DESTABILISED
@@ -59,6 +62,18 @@ def general_growth(
             some = take(values, cells)
             found.enter(cells, _of_infection(model, some, setting, seeded[:, cells], orders))
     return found
+
+
+def _without_phase(setting: Setting) -> Setting:
+    """A limit cycle is a season only if nothing moves the hosts. Else its middle is the centre."""
+    centre = setting.centre
+    is_cycle = centre.regime.periodic and not depends_on_time(centre.model)
+    if not (is_cycle and any(x.pivot in centre.hosts for x in setting.directions)):
+        return setting
+    cycle, still = centre.regime.states[:, 0, :-1], np.zeros((1, 1))
+    middle = np.exp(np.log(cycle).mean(axis=1))[:, None, None]
+    regime = replace(centre.regime, states=middle, times=still, pace=still + 1)
+    return Setting(replace(centre, regime=regime, cycle=cycle, cycle_time=centre.regime.period[0]))
 
 
 @lru_cache(maxsize=64)

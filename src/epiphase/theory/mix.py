@@ -3,12 +3,12 @@
 The mix is x/N(x), for a norm N. The functions are the monomials x^α/N^n with |α| = n, whose
 logarithms are linear in ln|x| and ln N. So Itô's formula gives the generator in closed form.
 
-If the infected stay positive, N is their sum, and these are Bernstein's polynomials on the simplex.
-If noise can change a sign, N is the Euclidean length, and n is even.
+The `Shape` says what N is.
 """
 
 import math
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cache, cached_property
 
 import numpy as np
@@ -17,7 +17,14 @@ from epiphase.model.core import Array, Index
 from epiphase.theory.changes import Changes
 from epiphase.theory.polynomials import powers
 
-_WIDENING = 1.5  # of the cloud of points, beyond the mix's own spread
+
+class Shape(Enum):
+    SIMPLEX = auto()
+    """The infected stay positive. N is their sum, and the functions are Bernstein's polynomials."""
+    SPHERE = auto()
+    """Noise can change a sign. N is the Euclidean length, and n is even."""
+    PLANE = auto()
+    """Only the first coordinate stays positive, and is N. The others stay near 0."""
 
 
 @dataclass(frozen=True)
@@ -26,14 +33,15 @@ class Frame:
 
     basis: Array
     """[cell, row, column]"""
-    spread: float | None = None
-    """None on the simplex. On the sphere, how far the mix strays from (1, 0, ..., 0)."""
+    shape: Shape = Shape.SIMPLEX
+    spread: float = 1.0
+    """Off the simplex: how far the mix strays from (1, 0, ..., 0)."""
 
     def take(self, cells: Index) -> "Frame":
-        return Frame(self.basis[cells], self.spread)
+        return Frame(self.basis[cells], self.shape, self.spread)
 
     def applied(self, system: Changes) -> Changes:
-        if self.spread is None:
+        if self.shape is Shape.SIMPLEX:
             units = np.einsum("cii->ci", self.basis)
             ratio = units[:, :, None] / units[:, None, :]
             return system.map(
@@ -44,14 +52,25 @@ class Frame:
     def points(self, count: int) -> tuple[Array, Array]:
         """[point, compartment], each of norm 1; and their weights."""
         size = self.basis.shape[-1]
-        if self.spread is None:
+        if self.shape is Shape.SIMPLEX:
             return _on_simplex(size, count), np.full(count, 1 / count)
         from scipy.special import ndtri
 
-        normal = _WIDENING * ndtri(_evenly(size - 1, count))
-        weights = np.exp(-(normal**2).sum(axis=1) / 4 / math.sqrt(size - 1))
-        x = np.column_stack([np.ones(count), self.spread * np.sinh(normal / 2) * 2])
-        return x / np.linalg.norm(x, axis=1, keepdims=True), weights / weights.sum()
+        cube = _evenly(size, count)
+        normal, first = ndtri(cube[:, 1:]), cube[:, 0]
+        if self.shape is Shape.PLANE:
+            return np.column_stack([np.ones(count), self.spread * normal]), np.full(
+                count, 1 / count
+            )
+        # The points cover the whole sphere, since the mix may go round it. Their weights follow
+        # Student's law, whose tails are the heavier the further the mix strays.
+        angle, freedom = np.pi / 2 * first**1.5, max(4, 0.5 / self.spread**2)
+        angle *= min(1.0, 8 * self.spread)  # beyond 12 times its spread it is never found
+        radius = np.sin(angle)
+        density = (1 + (radius / self.spread) ** 2 / freedom) ** (-(freedom + size - 1) / 2)
+        weights = density * radius ** (size - 2) * np.sqrt(first)
+        around = normal / np.linalg.norm(normal, axis=1, keepdims=True)
+        return np.column_stack([np.cos(angle), radius[:, None] * around]), weights / weights.sum()
 
 
 def _leading_vector(matrices: Array) -> Array:
@@ -71,7 +90,7 @@ def simplex_frame(typical: Array) -> Frame:
     return Frame(value[:, :, None] * np.eye(typical.shape[-1]))
 
 
-def sphere_frame(system: Changes, weights: Array) -> Frame | None:
+def centred_frame(system: Changes, weights: Array, shape: Shape) -> Frame | None:
     """For one cell: first the reproductive value, then the departures from the resting mix.
 
     Those are uncorrelated, under the linear approximation of the mix. None if no mix is at rest.
@@ -86,7 +105,7 @@ def sphere_frame(system: Changes, weights: Array) -> Frame | None:
     if abs(left @ right) < 1e-8:
         return None
     basis = np.vstack([left / (left @ right), null_space(right[None]).T]) / units
-    turned = Frame(basis[None], 1.0).applied(system)
+    turned = Frame(basis[None], shape).applied(system)
     mean = np.einsum("p,pij->ij", weights, turned.mean_drift[0])
     restoring = mean[1:, 1:] - mean[0, 0] * np.eye(len(mean) - 1)
     gap = -np.linalg.eigvals(restoring).real.max()
@@ -101,7 +120,7 @@ def sphere_frame(system: Changes, weights: Array) -> Frame | None:
     variances, axes = np.linalg.eigh(solve_continuous_lyapunov(restoring, -forcing))
     spread = math.sqrt(max(variances.max(), 1e-12))
     basis[1:] = (axes / np.sqrt(np.maximum(variances / spread**2, 1e-4))).T @ basis[1:]
-    return Frame(basis[None], min(spread, 1.0))
+    return Frame(basis[None], shape, min(spread, 1.0))
 
 
 @cache
@@ -130,7 +149,7 @@ class MixMotion:
 
     system: Changes
     points: Array
-    on_sphere: bool
+    shape: Shape
 
     def _times(self, matrices: Array) -> Array:
         """Each matrix times each point."""
@@ -151,12 +170,16 @@ class MixMotion:
 
     @property
     def _gradient(self) -> Array:
-        return self.points if self.on_sphere else np.ones_like(self.points)
+        """Of N, at the points."""
+        if self.shape is Shape.SPHERE:
+            return self.points
+        first = np.arange(self.points.shape[1]) == 0
+        return np.broadcast_to(1.0 * (first | (self.shape is Shape.SIMPLEX)), self.points.shape)
 
     @cached_property
     def _norm_drift(self) -> Array:
         drift, squares = (self._velocity * self._gradient).sum(axis=-1), self._norm_noise**2
-        if self.on_sphere:
+        if self.shape is Shape.SPHERE:
             return drift + ((self._shocks**2).sum(axis=-1) / 2 - squares).sum(axis=-1)
         return drift - squares.sum(axis=-1) / 2
 
@@ -164,7 +187,8 @@ class MixMotion:
     def _jumped(self) -> tuple[Array, Array]:
         """The mix after each outcome, and the factor on N."""
         x = self.points[:, None] + self._times(self.system.jumps)
-        norm = np.linalg.norm(x, axis=-1) if self.on_sphere else x.sum(axis=-1)
+        on_sphere = self.shape is Shape.SPHERE
+        norm = np.linalg.norm(x, axis=-1) if on_sphere else x @ self._gradient[0]
         return x / norm[..., None], norm
 
     @property

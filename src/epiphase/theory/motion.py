@@ -31,6 +31,9 @@ class Centre:
     """Of the mean model."""
     remembering: frozenset[str] = frozenset()
     """The variables whose equation holds the past. In `model`, that is the present."""
+    cycle: Array | None = None
+    """[compartment, time]: the limit cycle around this centre, if noise blurs one."""
+    cycle_time: float = 0.0
 
     @cached_property
     def hosts(self) -> list[str]:

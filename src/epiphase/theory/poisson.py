@@ -22,16 +22,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epiphase.model.core import Array, Index
+from epiphase.model.core import Array, Index, Mask
 from epiphase.theory.changes import Changes
-from epiphase.theory.mix import Frame, MixMotion
+from epiphase.theory.mix import Frame, MixMotion, Shape
 from epiphase.theory.surroundings import Basis
 
 DEGREES = (2, 4, 6, 8, 12, 16, 22, 30, 40)
 _MOST_WORK = 2e10  # rows * columns², for one cell
+_COSTLY, _AIM_IF_COSTLY = 2e8, 4e-4  # beyond such work, a further degree would slow a map down
 _MOST_NUMBERS = 3e7  # in the matrix of one cell
 _BATCH = 4e5  # numbers in the matrices of cells that are solved together
-_RESIDUAL_SHARE = 0.02
+# The residual nearly averages out, and does so best where the points follow the true law.
+_RESIDUAL_SHARE = {Shape.SIMPLEX: 0.02, Shape.PLANE: 0.2, Shape.SPHERE: 0.5}
 
 
 @dataclass(frozen=True)
@@ -41,38 +43,47 @@ class Estimate:
     rate: Array
     residual: Array
     """Its root mean square."""
+    shape: Shape
+    work: float
     unseen: Array | float = 0.0
     """An error that the change with the degree may not show."""
 
 
 def converge(
-    estimate: Callable[[int, Index], Estimate | None], tolerance: Array
+    estimate: Callable[[int, Index], Estimate | None], scale: Array, aim: float
 ) -> tuple[Array, Array]:
-    """The rate and its error in each cell, at the first degree that meets the tolerance.
+    """The rate and its error in each cell, at the first degree with an error below aim * scale.
 
     Failing that, they are those with the least error. `estimate` takes a degree and some cells.
     """
-    count = len(tolerance)
+    count = len(scale)
     best, least = np.full(count, np.nan), np.full(count, np.inf)
     last, last_change = np.full((2, count), np.nan)
-    cells = np.arange(count)
+    cells, was_slow = np.arange(count), np.zeros(count, bool)
     for degree in DEGREES:
         found = estimate(degree, cells) if len(cells) else None
         if found is None:
             break
         change = np.abs(found.rate - last[cells])
-        error = np.maximum(change, _RESIDUAL_SHARE * found.residual)
-        # Unless the change is falling fast, the rest of the series may add up to more.
-        slow = ~(change < last_change[cells] / 3)
-        error = np.where(slow, np.maximum(error, np.minimum(3 * change, found.residual)), error)
-        error = error + found.unseen
+        error = _error(found, change, last_change[cells], was_slow[cells])
         # An earlier degree is kept only with an error that covers all that came after it.
-        least[cells] = np.fmax(least[cells], np.abs(found.rate - best[cells]))
+        least[cells] = np.fmax(least[cells], 1.5 * np.abs(found.rate - best[cells]))
         better = error < least[cells]
         best[cells[better]], least[cells[better]] = found.rate[better], error[better]
+        was_slow[cells] = change > last_change[cells] / 2
         last[cells], last_change[cells] = found.rate, change
-        cells = cells[~(error <= tolerance[cells]) & np.isfinite(found.rate)]
+        enough = max(aim, _AIM_IF_COSTLY) if found.work > _COSTLY else aim
+        cells = cells[~(least[cells] <= enough * scale[cells]) & np.isfinite(found.rate)]
     return best, least
+
+
+def _error(found: Estimate, change: Array, last_change: Array, was_slow: Mask) -> Array:
+    # Unless the change is falling fast, the rest of the series may add up to more.
+    tail = np.where(change < last_change / 3, change, 3 * change)
+    tail = np.where(np.isnan(last_change), np.clip(found.residual, change, tail), tail)
+    # After an erratic step, a small change may be chance.
+    tail = np.maximum(tail, np.where(was_slow, last_change / 3, 0.0))
+    return np.maximum(tail, _RESIDUAL_SHARE[found.shape] * found.residual) + found.unseen
 
 
 @np.errstate(all="ignore")
@@ -86,9 +97,12 @@ def least_squares(
     count, size = frame.basis.shape[:2]
     # A rough function of the surroundings has a small coefficient, and needs less of the mix.
     degrees = np.maximum(2, 2 * np.ceil(degree * (1 - basis.roughness) / 2 - 1e-9)).astype(int)
+    if frame.shape is Shape.PLANE:  # it has many coordinates, on which little depends
+        degree, degrees = min(degree, 4), np.minimum(degrees, 4)
     columns = sum(math.comb(n + size - 1, n) for n in degrees)
     functions = math.comb(degree + size - 1, degree)
-    many = 4 if len(basis.weights) < 4 or frame.spread else 2
+    is_sparse = frame.shape is Shape.SIMPLEX and len(basis.weights) < 4
+    many = 4 if is_sparse or frame.shape is Shape.SPHERE else 2
     points, shares = frame.points(1 if size == 1 else many * functions)
     rows = len(points) * len(basis.weights)
     if rows * columns**2 > _MOST_WORK or rows * columns > _MOST_NUMBERS:
@@ -98,7 +112,7 @@ def least_squares(
         np.arange(count), min(count, math.ceil(count * rows * columns / _BATCH))
     ):
         system = frame.take(cells).applied(system_of(cells))
-        motion = MixMotion(system, points, frame.spread is not None)
+        motion = MixMotion(system, points, frame.shape)
         blocks = [_generator(motion, basis, n, degrees == n) for n in np.unique(degrees)[::-1]]
         growth = motion.growth[..., None]
         # The monomials add up to 1, which L takes to 0. So one of them makes room for λ.
@@ -106,7 +120,7 @@ def least_squares(
         weights = _row_weights(system, basis.weights)[..., None] * shares
         matrix *= np.sqrt(weights)[..., None]
         rate[cells], residual[cells] = _solve(matrix.reshape(len(cells), rows, -1))
-    return Estimate(rate, residual)
+    return Estimate(rate, residual, frame.shape, rows * columns**2)
 
 
 def _generator(motion: MixMotion, basis: Basis, degree: int, chosen: Array) -> Array:

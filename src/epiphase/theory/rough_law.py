@@ -17,7 +17,7 @@ from epiphase.model.core import Array, Mask
 from epiphase.theory import stationary
 from epiphase.theory.changes import Changes, Places
 from epiphase.theory.chart import Chart
-from epiphase.theory.polynomials import HERMITE, Family, family_of
+from epiphase.theory.polynomials import HERMITE, Family, Limit, family_of
 from epiphase.theory.roots import rightmost
 
 _NUDGE = 1e-5
@@ -31,6 +31,8 @@ class Axis:
     z: Array
     drift: Array
     diffusivity: Array
+    stride: float
+    """How far the logarithm of a host moves with ξ; 0 if none does."""
 
     @cached_property
     def is_single_well(self) -> bool:
@@ -57,7 +59,22 @@ class Axis:
     def family(self) -> Family:
         if not (self.is_single_well or self.is_cut_off) or self.kept.sum() < 200:
             return HERMITE
-        return family_of(self.z[self.kept], (self.density * np.gradient(self.z))[self.kept])
+        mass = self.density * np.gradient(self.z)
+        return family_of(self.z[self.kept], mass[self.kept], self._limit)
+
+    @property
+    def _limit(self) -> Limit | None:
+        """For a host whose noise grows faster than itself, as S (σ + ρ S) does.
+
+        S is then a strict local martingale: its generator does not have the mean 0. Polynomials in
+        ln S would mimic it and spoil λ, so they are taken in a function that levels off where the
+        noise per head has doubled.
+        """
+        middle = len(self.z) // 2
+        beyond = (self.z > 0) & self.kept & (self.diffusivity > 4 * self.diffusivity[middle])
+        if not (self.stride and beyond.any()):
+            return None
+        return Limit(self.z[beyond][0], self.stride)
 
 
 @dataclass(frozen=True)
@@ -137,7 +154,11 @@ class RoughLaw:
         found, weights = self._changes(z[0, :, None] * step)
         variance = ((_pushes(found) @ reading) ** 2).sum(axis=2) @ weights
         diffusivity = (variance + reading @ self._linear[2] @ reading) / 2
-        return Axis(z[0], found.mean_drift @ reading @ weights, diffusivity)
+        strides = [
+            x for c, x in zip(self.chart.coordinates, step, strict=True) if c.low and not c.high
+        ]
+        drift = found.mean_drift @ reading @ weights
+        return Axis(z[0], drift, diffusivity, max([0.0, *strides]))
 
     @cached_property
     def axes(self) -> list[Axis]:

@@ -8,7 +8,6 @@ from collections.abc import Callable
 import numpy as np
 
 from epiphase.model.core import Array
-from epiphase.model.structure import depends_on_time
 from epiphase.theory.changes import Changes, Places, changes, jacobians
 from epiphase.theory.equilibrium import conserved_by_hosts
 from epiphase.theory.hosts import has_affine_drift, relevant_hosts
@@ -29,10 +28,12 @@ def why_no_law(setting: Setting, needs: Needs) -> str | None:
     hosts = [k for k in moving if setting.directions[k].pivot in centre.hosts]
     if hosts and (_moves_a_total(setting, hosts) or not centre.regime.attracts[0]):
         return _UNRESTORED
-    if hosts and centre.regime.periodic and not depends_on_time(centre.model):
-        return "noise moves it along its limit cycle"
     if any(centre.remembering & setting.directions[k].steps.keys() for k in moving):
         return "its own equation has a delay"
+    if hosts and centre.cycle is not None:
+        is_plain = hosts == moving and all(setting.coordinates[k].low for k in hosts)
+        is_known = is_plain and _rare_hosts_recover(setting, needs)
+        return None if is_known else "no law is known for it around its limit cycle"
     for k in moving:
         if setting.drivers[k].directions <= {k}:  # one diffusion, whose density shows it
             (axis,) = setting.surroundings(Needs(frozenset([k]))).law.axes
