@@ -96,7 +96,7 @@ def _cost_curves(ax: Axes, facet: Facet, column: str, is_noisy: bool) -> None:
         ax.plot(facet.across, values, color=colour, label=label, **look)
 
     if column == "least_effort":
-        ax.set_ylabel("share of the levers' range")
+        ax.set(ylabel="share of the levers' range", ylim=(-0.04, 1.1))
         solved(facet[column], "-", GREEN)
     elif column == _GAIN:
         ax.set_ylabel("cost saved")

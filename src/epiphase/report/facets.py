@@ -117,7 +117,7 @@ class Facet:
         for letter, name, x in zip("xy", self.shown, self.axes, strict=False):
             settings: dict[str, Any] = {"label": self.style.label(name)}
             settings["scale"] = "log" if self.is_log(name) else "linear"
-            settings["lim"] = (x if self.is_map else self.borders[0])[[0, -1]]
+            settings["lim"] = x[[0, -1]] if self.is_map else self._with_margins()
             ax.set(**{letter + key: value for key, value in settings.items()})
             axis = getattr(ax, f"{letter}axis")
             if not self.is_log(name):  # few and round: ticks take most of the time to draw
@@ -128,6 +128,12 @@ class Facet:
             ax.spines[["top", "right"]].set_visible(True)
         elif len(self.axes[0]) == 1:
             ax.set_xticks(self.axes[0])
+
+    def _with_margins(self) -> np.ndarray:
+        """The ends of a single axis: its outer cells' borders, but at most about 3% further out."""
+        ends, outer = self.axes[0][[0, -1]], self.borders[0][[0, -1]]
+        share = min(1.0, 0.06 * (len(self.axes[0]) - 1)) or 1.0
+        return ends + share * (outer - ends)
 
     def _frame_rows(self, ax: Axes) -> None:
         rows, labels = self.axes[0], names.row_labels(self.dataset)

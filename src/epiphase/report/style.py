@@ -152,6 +152,9 @@ def typeset_powers(figure: Figure) -> None:
         formatter = axis.get_major_formatter()
         if isinstance(formatter, ScalarFormatter):
             formatter.set_useMathText(not 0.01 <= max(map(abs, axis.get_view_interval())) < 5e4)
+    for ax in figure.axes:
+        if ax.get_title("left"):  # which stands where the power would
+            ax.yaxis.get_offset_text().set_horizontalalignment("right")
 
 
 def plain(text: str) -> str:
