@@ -18,21 +18,32 @@ SETTINGS = {"32 cells": (32, 512, 0.01), "one cell": (1, 8192, 0.01), "long step
 STEPS = 400
 
 
-def sir(infected: str = "I", jumps_of_i: str = "", start: Any = None, **more: Any) -> Model:
-    """The transmission rate is a parameter, unless `more` makes it random."""
-    equations = f"""
+BASES = {
+    "SIR": """
         dS = (1 - beta*S*{infected} - 0.2*S) dt + 0.1*S dW1
-        dI = (beta*S*{infected} - 0.8*I) dt + 0.3*I dW2 {jumps_of_i}
+        dI = (beta*S*{infected} - 0.8*I) dt + 0.3*I dW2 {jumps}
         dR = (0.6*I - 0.2*R) dt + 0.1*R dW3
-    """
+    """,
+    "SIS": """
+        dS = (0.8*I - beta*S*{infected}) dt - 0.05*S*I dW
+        dI = (beta*S*{infected} - 0.8*I) dt + 0.05*S*I dW {jumps}
+    """,
+}
+
+
+def variant(
+    base: str, infected: str = "I", term: str = "", start: Any = None, **more: Any
+) -> Model:
+    """The transmission rate is a parameter, unless `more` makes it random."""
+    initial = {"S": 4, "I": 0.5} | ({"R": 0.5} if "dR" in base else {})
     keys = {
-        "name": "sir",
-        "equations": equations,
+        "name": "variant",
+        "equations": base.format(infected=infected, jumps=term),
         "infected": ["I"],
         "parameters": {} if more.keys() & {"environment", "regimes"} else {"beta": 0.25},
-        "initial": {"S": 4, "I": 0.5, "R": 0.5} | ({"beta": start} if start else {}),
+        "initial": initial | ({"beta": start} if start else {}),
     }
-    return build_model(Document(keys | more, "sir.yaml"))
+    return build_model(Document(keys | more, "variant.yaml"))
 
 
 def chain(size: int) -> dict[str, Any]:
@@ -43,18 +54,20 @@ def chain(size: int) -> dict[str, Any]:
     }
 
 
-def models() -> dict[str, Model]:
+def models(base: str) -> dict[str, Model]:
     jumps = {"J": {"rate": 1, "marks": {"z": {"uniform": [-0.3, 0.4]}}, "compensated": True}}
     return {
-        "none": sir(),
-        "log-OU rate": sir(
-            environment="d ln(beta) = (ln(0.25) - ln(beta)) dt + 0.3 dV", start=0.25
+        "none": variant(base),
+        "log-OU rate": variant(
+            base, environment="d ln(beta) = (ln(0.25) - ln(beta)) dt + 0.3 dV", start=0.25
         ),
-        "CIR rate": sir(environment="dbeta = (0.25 - beta) dt + 0.2*sqrt(beta) dV", start=0.25),
-        "2 regimes": sir(regimes=chain(2)),
-        "12 regimes": sir(regimes=chain(12)),
-        "jumps": sir(jumps_of_i="+ z*I dJ", jumps=jumps),
-        "delay": sir(infected="I(t - 2)"),
+        "CIR rate": variant(
+            base, environment="dbeta = (0.25 - beta) dt + 0.2*sqrt(beta) dV", start=0.25
+        ),
+        "2 regimes": variant(base, regimes=chain(2)),
+        "12 regimes": variant(base, regimes=chain(12)),
+        "jumps": variant(base, term="+ z*I dJ", jumps=jumps),
+        "delay": variant(base, infected="I(t - 2)"),
     }
 
 
@@ -67,8 +80,7 @@ def nanoseconds(model: Model, cells: int, paths: int, dt: float) -> float:
     return 1e9 * (time.process_time() - start) / (cells * paths * STEPS)
 
 
-def main() -> None:
-    kinds = models()
+def compare(title: str, kinds: dict[str, Model]) -> None:
     rounds = [
         [
             [nanoseconds(model, *setting) for setting in SETTINGS.values()]
@@ -81,7 +93,12 @@ def main() -> None:
         [name, *(f"{t:.1f} ns ({t / plain:.2f}×)" for t, plain in zip(row, times[0], strict=True))]
         for name, row in zip(kinds, times, strict=True)
     )
-    table(["An SIR model with", *SETTINGS], rows)
+    table([f"{title} with", *SETTINGS], rows)
+
+
+def main() -> None:
+    for title, base in BASES.items():
+        compare(title, models(base))
 
 
 if __name__ == "__main__":

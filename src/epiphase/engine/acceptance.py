@@ -26,6 +26,9 @@ class Acceptance:
     def write(self, function: Function, stage: Stage, trial: Trial) -> None:
         workspace = self.workspace
         self._accept(workspace.loop(function, "Accept or reject", trial.state), stage, trial)
+        if stage.undoing:
+            heading = ["", "# Take back the events of rejected steps", "if rejected:"]
+            stage.block(heading, 1).lines += stage.undoing
         if self.boundaries.has_linear_limit:
             comment = "Keep a vanishing infection in range, by exact powers of two"
             self._rescale(
@@ -41,13 +44,15 @@ class Acceptance:
         infected = self._infected(loop, new)
         tests = [f"drift_step * {trial.fastest_rate} <= rate_limit"]
         if trial.crossings:
-            tests.append(f"({trial.crossings} == 0.0) | (drift_step <= work[header.CROSSING_STEP])")
+            code = "drift_step <= work[header.CROSSING_STEP]"
+            may_cross = stage.function.constants.let("may_cross", code)
+            tests.append(f"({trial.crossings} == 0.0) | {may_cross}")
         tests += [*stage.tests, *self._positivity_tests(stage, new)]
         tests += [f"abs({' + '.join(new.values())}) < 1e150", *self._variance_tests(loop, stage)]
         if self.boundaries.zero_absorbs:
             infected = self._absorb(loop, new)
         if self.boundaries.has_linear_limit:
-            loop.lines.append(f"rescale |= {' | '.join(self._out_of_range(loop, infected))}")
+            loop.lines.append(f"rescale += {' | '.join(self._out_of_range(loop, infected))}")
         accepted = loop.let("accepted", " & ".join(f"({test})" for test in tests))
 
         # For each row: a name for it, and its new value, in which {old} is the one before.
@@ -61,8 +66,7 @@ class Acceptance:
         for row, trial_row in stage.carried.items():
             updates[row] = (row.name.removeprefix("ROW_"), str(trial_row))
         for name, row in workspace.lowest.items():
-            lowest = stage.carried.get(row, "{old}")
-            updates[row] = (f"lowest_{names[name]}", f"smaller({lowest}, {new[name]})")
+            updates[row] = (f"lowest_{names[name]}", f"smaller({{old}}, {new[name]})")
         for name, row in workspace.step_integrals.items():
             held = workspace.surroundings.get(symbol(name))
             ends = f"{held or stage.state[name]} + {held or new[name]}"  # the trapezoidal rule

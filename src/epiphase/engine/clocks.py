@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from epiphase.engine.brownian import hashes
+from epiphase.engine.hashing import hashes
 from epiphase.engine.places import Row, Table
 from epiphase.model.core import Array, Index
 
@@ -22,6 +22,10 @@ class Clock(NamedTuple):
     rates: Table
     """[regime, event]. It has one line if the rates are the same in all regimes."""
     regime: Row | None
+
+    @property
+    def rows(self) -> list[Row]:
+        return [row for row in (self.time, self.counter, self.regime) if row]
 
 
 def first_regimes(shares: Array, seed: int, paths: range) -> Index:

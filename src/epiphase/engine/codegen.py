@@ -73,7 +73,7 @@ class Function:
         for heading, depth, block in self._loops:
             lines += [*heading, *("    " * depth + line for line in block.lines)]
         body = "".join(f"    {line}".rstrip() + "\n" for line in [*lines, f"return {result}"])
-        decorator = "@cfunc(SIGNATURE, cache=True, **OPTIONS)"
+        decorator = "@cfunc(SIGNATURE, **OPTIONS)"
         return f"{decorator}\ndef {self.name}(work, increments, lanes):\n{body}"
 
 

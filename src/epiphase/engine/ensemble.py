@@ -2,23 +2,22 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from epiphase.engine import header, rows
+from epiphase.engine import arguments, header, rows
+from epiphase.engine.arguments import NO_POLICY, NO_RING, Paths, PolicyTable, Steps, packed
 from epiphase.engine.clocks import first_regimes, start_clock
-from epiphase.engine.history import NO_RING, History
+from epiphase.engine.history import History
 from epiphase.engine.kernel import Kernel, compiled_time_loop
-from epiphase.engine.levers import PolicyTable
 from epiphase.engine.places import Row, Table
 from epiphase.engine.snapshot import Snapshot
 from epiphase.engine.stepping import Stepping
-from epiphase.engine.time_loop import Paths, Steps
 from epiphase.model.core import Array, Index, Values, count_cells, evaluate
 from epiphase.model.policy import Policy
 
-_NO_POLICY = PolicyTable(np.zeros((1, 1, 1, 1)), 0.0, 0.0, 0.0, 0.0, 0.0)
 _PATH_STEPS_A_CALL = 2**22
 _INFINITESIMAL_SCALE = -rows.SHIFT * 2.0**40  # no run is long enough to grow back from 2^this
 _SHRINKING = 2.0**-300  # of the stored values of an infection that is made infinitesimal
@@ -47,7 +46,7 @@ class Ensemble:
         self._noise = Paths(seed, paths.start, len(paths), bool(antithetic))
         self._staggered = not kernel.boundaries.can_reach_zero
         self._next_step = -1 if self._staggered else 0
-        self._policy = _NO_POLICY
+        self._policy = NO_POLICY
         self._names, self._layout = kernel.model.compartments, kernel.workspace.layout
         self._infected = [self._names.index(name) for name in kernel.model.infected]
 
@@ -229,8 +228,16 @@ class Ensemble:
         base, level = float(self.stepping.base), self.stepping.level
         steps = Steps(base, level, start, stop, self._staggered, closing)
         ring = self._history.ring if self._history else NO_RING
-        records = (self._layout, self._noise, steps, self._policy, ring)
-        compiled_time_loop()(tuple(self.kernel.addresses), work, *map(tuple, records))
+        compiled_time_loop()(self._fixed_arguments + packed((work, steps, self._policy, ring)))
+
+    @cached_property
+    def _fixed_arguments(self) -> bytes:
+        wieners = self._layout.wieners
+        self._scratch = (
+            arguments.new_noise(wieners, self.stepping.level),
+            arguments.new_tree(self._work.shape[2], wieners),
+        )
+        return packed((self.kernel.addresses, self._layout, self._noise, self._scratch))
 
     def _read(self, first: int, count: int) -> Array:
         lanes = self._rows[:, :, first : first + count, : rows.LANES].transpose(0, 2, 1, 3)

@@ -23,7 +23,9 @@ from epiphase.engine.places import Row
 from epiphase.engine.stage import Stage
 from epiphase.model.core import symbol
 from epiphase.model.environment import EnvironmentVariable
+from epiphase.model.structure import constants
 from epiphase.model.switching import jumps_in
+from epiphase.model.terms import Drift
 
 _NOISE_STEP = symbol("_noise_step")
 
@@ -47,12 +49,30 @@ def hold_environment(stage: Stage) -> None:
     workspace, loop = stage.workspace, stage.loop("The environment that the drift sees")
     until = workspace.new_state_row("held_until")
     is_held = loop.let("is_held", f"t_midpoint < {until}")
+    values = {}
     for name in workspace.environment:
         held = workspace.new_state_row(f"held_{workspace.names[name]}")
-        loop.lines.append(f"{held} = updated(not {is_held}, {loop.value(symbol(name))}, {held})")
+        code = f"updated(not {is_held}, {loop.value(symbol(name))}, {held})"
+        values[symbol(name)] = Variable(value := loop.let("held", code), value)
+        loop.lines.append(f"{held} = {value}")
         workspace.surroundings[symbol(name)] = held
     is_new = " & ".join(f"({test})" for test in [f"not {is_held}", *stage.tests])
-    loop.lines.append(f"{until} = updated({is_new}, work[header.CLOCK] + drift_step, {until})")
+    loop.lines.append(f"{until} = updated({is_new}, drift_end, {until})")
+    _take_exponentials(stage, loop, values)
+
+
+def _take_exponentials(stage: Stage, loop: Block, values: dict[sp.Symbol, Variable]) -> None:
+    """Both stages of the drift need those of the held `values`. They are taken once."""
+    workspace, held_as = stage.workspace, {x: symbol(f"_held_{x.name}") for x in values}
+    loop.variables |= {held_as[x]: variable for x, variable in values.items()}
+    fixed, shown = {*values, *constants(stage.model)}, {}
+    powers = sp.Tuple(*(x.rate for x in stage.model.terms_of_kind(Drift))).atoms(sp.exp)
+    for power in sorted(powers, key=sp.default_sort_key):
+        if power.has(*values) and power.free_symbols <= fixed:
+            row = workspace.new_row("exponential")
+            loop.lines.append(f"{row} = wide_exp({loop.value(power.exp.xreplace(held_as))})")
+            shown[power] = workspace.show(f"_exponential_{len(shown)}", "exponential", row)
+    stage.rewrite_drift(lambda formula: formula.xreplace(shown))
 
 
 def linear_slope(variable: EnvironmentVariable) -> sp.Expr | None:
@@ -63,23 +83,41 @@ def linear_slope(variable: EnvironmentVariable) -> sp.Expr | None:
 
 
 def _write_pass(stage: Stage, comment: str, guesses: dict[str, Row]) -> dict[str, Row]:
-    workspace, loop = stage.workspace, stage.loop(comment)
-    midpoints = {}
+    workspace, names = stage.workspace, stage.workspace.names
+    rows = {name: workspace.new_row(f"new_{names[name]}") for name in workspace.environment}
+    resolved = workspace.new_row("environment_is_resolved")
+    stage.tests.append(f"{resolved} != 0.0")
+    loop = stage.loop(comment)
+    results = _write_variables(stage, loop, guesses, "square_factor")
+    loop.lines += [
+        f"{row} = {x}" for row, x in zip([*rows.values(), resolved], results, strict=True)
+    ]
+    if any("square_factor" in line for line in loop.lines):
+        again = workspace.claim("is_near_zero")
+        stage.function.constants.lines.append(f"{again} = 0")
+        loop.lines.append(f"{again} += {resolved} == 0.0")
+        heading = ["", "# Again, with a dearer factor", f"for i in range(lanes if {again} else 0):"]
+        loop = stage.block(heading, 1)
+        results = _write_variables(stage, loop, guesses, "positive_factor")
+        for row, x in zip([*rows.values(), resolved], results, strict=True):
+            loop.lines.append(f"{row} = updated({resolved} == 0.0, {x}, {row})")
+    return rows
+
+
+def _write_variables(stage: Stage, loop: Block, guesses: dict[str, Row], factor: str) -> list[str]:
+    """The code for each new value, and then for 1 if the step was short enough, and else 0."""
+    workspace, midpoints = stage.workspace, {}
     for name, guess in guesses.items():
         midpoints[symbol(name)] = middle = symbol(f"_middle_{name}")
         code = f"({workspace.environment[name]} + {guess}) / 2"
         loop.variables[middle] = Variable(workspace.claim(f"middle_{workspace.names[name]}"), code)
-    new, tests = {}, []
+    new, tests = [], []
     for variable in stage.model.environment:
-        x = symbol(variable.coordinate)
-        drift = variable.drift.xreplace({y: z for y, z in midpoints.items() if y != x})
-        writer = _VariableWriter(stage, loop, variable, drift)
-        new[x.name] = writer.write()
-        tests += [*writer.tests, f"abs({new[x.name]}) < 1e150"]
-    rows = {name: workspace.new_row(f"new_{workspace.names[name]}") for name in new}
-    loop.lines += [f"{rows[name]} = {code}" for name, code in new.items()]
-    stage.require(loop, "environment_is_resolved", tests)
-    return rows
+        others = {y: z for y, z in midpoints.items() if y != symbol(variable.coordinate)}
+        writer = _VariableWriter(stage, loop, variable, variable.drift.xreplace(others), factor)
+        new.append(writer.write())
+        tests += [*writer.tests, f"abs({new[-1]}) < 1e150"]
+    return [*new, f"choose({' & '.join(f'({test})' for test in tests)}, 1.0, 0.0)"]
 
 
 @dataclass
@@ -88,6 +126,8 @@ class _VariableWriter:
     loop: Block
     variable: EnvironmentVariable
     drift: sp.Expr
+    factor: str
+    """The function for a noise that vanishes like a root."""
     tests: list[str] = field(default_factory=list)
     """What must hold for the step to be accepted."""
 
@@ -156,7 +196,7 @@ class _VariableWriter:
             factor = f"wide_exp({b} * {dw} - {variance} / 2)"
             self.tests.append(f"not {variance} > boundary_variance_limit")
         else:
-            factor = f"positive_factor({b} * {dw}, {variance})"
+            factor = f"{self.factor}({b} * {dw}, {variance})"
         self._move_to(f"{nearest} + {distance} * {factor}")
         if others:
             self.tests += [f"({self._value(self.x)} - {z}) * ({x} - {z}) >= 0.0" for z in points]

@@ -12,9 +12,12 @@ A generated step calls these functions. `time`, `counter` and `regime` are place
 import math
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from epiphase.engine.brownian import branch, normal_pair
-from epiphase.engine.vectormath import U, from_bits, inlined, log
+from epiphase.engine.brownian import branch
+from epiphase.engine.hashing import GOLDEN, U
+from epiphase.engine.normals import normal
+from epiphase.engine.vectormath import from_bits, inlined, log
 from epiphase.model.core import Array
 
 MOST_JUMPS = 32  # in one step of one path; more could carry a rescaled infection out of its range
@@ -23,7 +26,7 @@ _WHICH, _WAIT, _WAIT_FOR_JUMP, _MARKS = range(4)  # the random numbers of one ev
 
 @inlined
 def key_of(counter: float) -> np.uint64:
-    return U(np.int64(counter)) * U(0x9E3779B97F4A7C15)
+    return U(np.int64(counter)) * GOLDEN
 
 
 @inlined
@@ -44,7 +47,7 @@ def exponential_mark(key: np.uint64, mark: int) -> float:
 
 @inlined
 def normal_mark(key: np.uint64, mark: int) -> float:
-    return normal_pair(branch(key, _MARKS + mark), 0, False)[0]
+    return normal(branch(key, _MARKS + mark))
 
 
 @inlined
@@ -65,9 +68,15 @@ def _pick(work: Array, sums: int, choices: int, key: np.uint64) -> int:
 def list_due(work: Array, listed: int, times: int, other_times: int, lanes: int, end: float) -> int:
     """Put into the row `listed` the lanes with either time before `end`, and count them."""
     count = 0
-    for lane in range(lanes):
-        work[listed + count] = lane
-        count += (work[times + lane] < end) | (work[other_times + lane] < end)
+    for first in range(0, lanes, 64):
+        due = U(0)  # a bit for each lane, since most have no event
+        for bit in range(min(lanes - first, 64)):
+            lane = first + bit
+            due |= U((work[times + lane] < end) | (work[other_times + lane] < end)) << U(bit)
+        while due:
+            work[listed + count] = first + np.int64(trailing_zeros(due))
+            due &= due - U(1)
+            count += 1
     return count
 
 

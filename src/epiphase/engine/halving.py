@@ -11,45 +11,19 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from epiphase.engine import header, rows
-from epiphase.engine.brownian import branch, bridge_key, normal_pair
+from epiphase.engine.arguments import MOST_HALVINGS, Addresses, Tree
+from epiphase.engine.brownian import branch, bridge_key
 from epiphase.engine.calling import internal
-from epiphase.engine.rows import LANES, STRIDE, Layout
-from epiphase.engine.switch_search import Addresses, try_step
+from epiphase.engine.normals import draw_for
+from epiphase.engine.rows import STRIDE, Layout
+from epiphase.engine.switch_search import try_step
 from epiphase.engine.vectormath import inlined
 from epiphase.model.core import Array
 
-MOST_HALVINGS = 44  # of one step, before the path counts as failed
 _HALVINGS_FOR_NOISE = 10  # past this, strong noise alone is no reason to halve again
 _BURST = 3  # halvings that mark a burst, which is brief and can afford more accurate steps
-
-Integers = NDArray[np.int64]
-
-
-class Tree(NamedTuple):
-    """The branch of the tree that is being walked. Every array is indexed by depth first.
-
-    Depth 0 is the whole step, whose workspace and increments belong to the time loop.
-    """
-
-    work: Array
-    increments: Array
-    """[depth, Wiener process, lane], over the half that is being taken."""
-    second_increments: Array
-    """The same over the second half, kept until the first is done."""
-    second_noise_step: Array
-    second_drift_step: Array
-    lanes: Integers
-    """How many are in use."""
-    in_second_half: Integers
-    parent_lane: Integers
-    """[depth, lane]: where the lane came from."""
-    path: Integers
-    """[depth, lane]: the number of its path, which decides its random numbers."""
-    key: NDArray[np.uint64]
-    """Of the interval of time; see brownian.py."""
 
 
 class Block(NamedTuple):
@@ -58,23 +32,6 @@ class Block(NamedTuple):
     first_path: int
     lanes: int
     antithetic: bool
-
-
-@internal
-def new_tree(workspace_length: int, wieners: int) -> Tree:
-    depths = MOST_HALVINGS + 2
-    return Tree(
-        np.empty((depths, workspace_length)),
-        np.empty((depths, wieners, LANES)),
-        np.empty((depths, wieners, LANES)),
-        np.empty(depths),
-        np.empty(depths),
-        np.empty(depths, np.int64),
-        np.empty(depths, np.int64),
-        np.empty((depths, LANES + 1), np.int64),
-        np.empty((depths, LANES + 1), np.int64),
-        np.empty(depths, np.uint64),
-    )
 
 
 @internal
@@ -90,7 +47,7 @@ def retake_in_halves(
 ) -> None:
     """Take the rejected lanes of `work` through their step, or else record a failure."""
     tree.key[0], tree.lanes[0] = key, block.lanes
-    depth, rejected = 0, True
+    depth, rejected = np.int64(0), True  # for a plain 0, numba would compile each helper twice
     while True:
         if rejected:
             parent = tree.work[depth] if depth else work
@@ -171,9 +128,7 @@ def _split_increments(tree: Tree, depth: int, whole: Array, block: Block) -> Non
     for wiener in range(len(whole)):
         first, second = tree.increments[below, wiener], tree.second_increments[below, wiener]
         key, paths = bridge_key(tree.key[depth], wiener), tree.path[below]
-        for lane in range(count):
-            even, odd = normal_pair(key, paths[lane] >> 1, block.antithetic)
-            first[lane] = deviation * (odd if paths[lane] & 1 else even)
+        draw_for(first, key, paths, count, deviation, block.antithetic)
         for lane in range(count):
             total, bridge = whole[wiener, tree.parent_lane[below, lane]], first[lane]
             first[lane], second[lane] = share * total + bridge, (1 - share) * total - bridge

@@ -8,12 +8,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from epiphase.engine import rows
+from epiphase.engine.arguments import NEVER_SCALED, NO_RING, SCALED, TRUE_SIZE, Ring
 from epiphase.engine.kernel import Kernel
-from epiphase.engine.ring import NEVER_SCALED, SCALED, TRUE_SIZE, Ring
 from epiphase.engine.snapshot import Past
 from epiphase.model.core import Array, Index, Model, Values, count_cells, evaluate
 
-NO_RING = Ring(np.zeros((1,) * 5), np.zeros(0, np.int64), np.zeros((0, 4), np.int64), 0)
 _SPARE = 2  # slots beyond the lag: one for a part of a step, and one for the step being taken
 
 

@@ -21,7 +21,7 @@ from epiphase.engine.clocks import JUMPS, Clock
 from epiphase.engine.codegen import Block, Variable
 from epiphase.engine.environment_step import linear_slope
 from epiphase.engine.places import Row
-from epiphase.engine.regime_step import carry_clock, new_switch_clock, switch_call, table_by_regime
+from epiphase.engine.regime_step import new_switch_clock, switch_call, table_by_regime
 from epiphase.engine.stage import Stage
 from epiphase.model.core import symbol
 from epiphase.model.jumps import Jump, JumpProcess, Mark
@@ -84,15 +84,11 @@ class _JumpWriter:
 
     def write(self) -> None:
         stage, clock = self.stage, self.clock
-        loop = stage.loop("The state, if there is no jump")
-        time, counter = (stage.carry(loop, row) for row in (clock.time, clock.counter))
-        chain = carry_clock(stage, loop, self.chain) if self.chain else []
-        self._make_room(loop)
-
-        stage.function.constants.lines.append("noise_end = work[header.NOISE_CLOCK] + noise_step")
-        heading = stage.lanes_due("The jumps", time, (chain or [time])[0], "noise_end")
-        lines = stage.block([*heading, "    for _ in range(events.MOST_JUMPS):"], 2).lines
-        lines += self._follow_chain(chain, time) if chain else ["event_regime = 0"]
+        time, counter, chain = clock.time, clock.counter, self.chain.rows if self.chain else []
+        changed = [time, counter, *chain, *self._make_room()]
+        stage.due_lanes("The jumps", [time, *chain[:1]], "noise_end", changed)
+        lines = stage.block(["    for _ in range(events.MOST_JUMPS):"], 2).lines
+        lines += self._follow_chain(self.chain, time) if self.chain else ["event_regime = 0"]
         places = f"{time.name} + i, {counter.name} + i, event_regime, {clock.rates.name}"
         lines += [
             f"event_time, event_key = {time}, events.key_of({counter})",
@@ -104,27 +100,28 @@ class _JumpWriter:
             self._act(stage.block([f"        if event_process == {index}:"], 3), process)
         stage.tests += [f"not {row} < noise_end" for row in (time, *chain[:1])]
 
-    def _make_room(self, loop: Block) -> None:
-        """Copy what a jump may change, since the step may yet be rejected."""
+    def _make_room(self) -> list[Row]:
+        """Copy the compartments that a jump may change. Returns the rows in which it reports."""
         stage, workspace = self.stage, self.workspace
         hit = [name for name in stage.state if any(term.sign(name) for term in self.terms)]
-        for name in hit:
-            if stage.state[name] == workspace.state[name]:
+        if unmoved := [name for name in hit if stage.state[name] == workspace.state[name]]:
+            loop = stage.loop("The state, if there is no jump")
+            for name in unmoved:
                 stage.store(loop, name, str(workspace.state[name]))
-            stage.carry(loop, workspace.lowest[name])
-        if hit:
-            stage.overshot = stage.carry(loop, workspace.new_state_row("overshot"))
+        if not hit:
+            return []
+        stage.overshot = workspace.new_state_row("overshot")
+        return [stage.overshot, *(workspace.lowest[name] for name in hit)]
 
-    def _follow_chain(self, chain: list[Row], time: Row) -> list[str]:
-        assert self.chain
-        switch_time, counter, regime = chain
+    def _follow_chain(self, chain: Clock, time: Row) -> list[str]:
+        switch_time, counter, regime = chain.rows
         total = f"{len(self.model.jump_processes)} * (event_regime + 1) - 1"
         rate = f"work[{self.clock.rates.name} + {total}]"
         return [
             f"event_regime = int({regime})",
             f"while {switch_time} < smaller({time}, noise_end):",
             f"    event_time = {switch_time}",
-            f"    event_regime = {switch_call(self.chain, chain)}",
+            f"    event_regime = {switch_call(chain)}",
             f"    {time} = event_time + events.wait_after_switch({counter}, {rate})",
         ]
 
@@ -158,7 +155,7 @@ class _JumpWriter:
 
     def _report(self, block: Block, name: str, new: str) -> None:
         """A jump to exactly zero is recorded as one to just below it."""
-        lowest, old = self.stage.carried[self.workspace.lowest[name]], block.value(symbol(name))
+        lowest, old = self.workspace.lowest[name], block.value(symbol(name))
         block.lines += [
             f"if {new} < 0.0 or {new} == 0.0 < {old}:",
             f"    {lowest} = smaller({lowest}, smaller({new}, -1e-300))",

@@ -1,40 +1,34 @@
 """A model's compiled step, and the compiled time loop that runs it."""
 
+import ctypes
 from collections.abc import Callable
 from functools import cache, cached_property, lru_cache
 
+import numpy as np
 import sympy as sp
 
+from epiphase.engine import arguments
+from epiphase.engine.arguments import Addresses, Paths, Steps
+from epiphase.engine.rows import Layout
 from epiphase.engine.scheme import Scheme
-from epiphase.engine.switch_search import Addresses
-from epiphase.files.compiled import load_compiled
-from epiphase.files.digest import code_digest
+from epiphase.files.digest import PACKAGE, bytes_digest
+from epiphase.files.machine_code import load_functions
 from epiphase.model.core import Model
 
-# Plain numbers cross into compiled code far quicker than named tuples, which are made inside.
 _TIME_LOOP = """\
-from numba import njit
+import numpy as np
+from numba import cfunc, types
 
-from epiphase.engine import levers, ring, rows, switch_search, time_loop
+import epiphase.engine.time_loop as time_loop
+from epiphase.engine.arguments import Addresses, Noise, Paths, PolicyTable, Ring, Steps, Tree
+from epiphase.engine.calling import array_at
+from epiphase.engine.rows import Layout
+from epiphase.engine.vectormath import OPTIONS, from_bits
 
 
-@njit(
-    "void(UniTuple(i8, 4), f8[:, :, ::1], UniTuple(i8, 5), Tuple((i8, i8, i8, b1)),"
-    " Tuple((f8, i8, i8, i8, b1, b1)), Tuple((f8[:, :, :, ::1], f8, f8, f8, f8, f8)),"
-    " Tuple((f8[:, :, :, :, ::1], i8[::1], i8[:, ::1], i8)))",
-    cache=True,
-    nogil=True,
-)
-def advance(addresses, work, layout, paths, steps, policy, history):
-    time_loop.advance(
-        switch_search.Addresses(*addresses),
-        work,
-        rows.Layout(*layout),
-        time_loop.Paths(*paths),
-        time_loop.Steps(*steps),
-        levers.PolicyTable(*policy),
-        ring.Ring(*history),
-    )
+@cfunc(types.void(types.CPointer(types.int64)), **OPTIONS)
+def advance(words):
+    time_loop.advance{arguments}
 """
 
 
@@ -43,9 +37,8 @@ class Kernel(Scheme):
 
     @cached_property
     def addresses(self) -> Addresses:
-        module = load_compiled(self.source, code_digest("engine", "model/intervals.py"))
-        functions = (getattr(module, name, None) for name in Addresses._fields)
-        return Addresses(*(function.address if function else 0 for function in functions))
+        found = load_functions(self.source, _called_code())
+        return Addresses(*(found.get(name, 0) for name in Addresses._fields))
 
 
 @lru_cache(maxsize=64)
@@ -55,5 +48,35 @@ def build_kernel(model: Model, coordinates: tuple[sp.Expr, sp.Expr] | None = Non
 
 
 @cache
-def compiled_time_loop() -> Callable[..., None]:
-    return load_compiled(_TIME_LOOP, code_digest("engine", "model/switching.py")).advance
+def compiled_time_loop() -> Callable[[bytes], None]:
+    """It takes the `packed` arguments of `time_loop.advance`, and runs without Python's lock."""
+    examples = (
+        Addresses(0, 0, 0, 0),
+        Layout(0, 0, 0, 0, 0),
+        Paths(0, 0, 0, False),
+        arguments.new_noise(0, 0),
+        arguments.new_tree(0, 0),
+        np.zeros((0, 0, 0)),
+        Steps(0.0, 0, 0, 0, False, False),
+        arguments.NO_POLICY,
+        arguments.NO_RING,
+    )
+    source = _TIME_LOOP.format(arguments=arguments.unpacking(examples))
+    advance = ctypes.CFUNCTYPE(None, ctypes.c_char_p)(
+        load_functions(source, _called_code())["advance"]
+    )
+    length = len(arguments.packed(examples))
+
+    def checked(words: bytes) -> None:
+        assert len(words) == length, "an array has the wrong number of dimensions"
+        advance(words)
+
+    return checked
+
+
+@cache
+def _called_code() -> str:
+    """A hash of all that generated code can call or take a constant from."""
+    others = [PACKAGE / "model" / name for name in ("intervals.py", "switching.py")]
+    files = [*sorted((PACKAGE / "engine").glob("*.py")), *others]
+    return bytes_digest(b"".join(file.read_bytes() for file in files))

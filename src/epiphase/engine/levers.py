@@ -1,23 +1,10 @@
 """Setting each path's levers from a policy's table, by linear interpolation."""
 
-from typing import NamedTuple
-
 from epiphase.engine import header, rows
+from epiphase.engine.arguments import PolicyTable
 from epiphase.engine.calling import internal
 from epiphase.engine.rows import STRIDE, Layout
 from epiphase.model.core import Array
-
-
-class PolicyTable(NamedTuple):
-    """Lever values on a uniform grid in time and in two coordinates x and y of the state."""
-
-    values: Array
-    """[time, x, y, lever]"""
-    horizon: float
-    x_low: float
-    x_high: float
-    y_low: float
-    y_high: float
 
 
 @internal

@@ -13,7 +13,6 @@ same for a chain of any size, unless a coefficient is tied up with the state, as
 import sympy as sp
 
 from epiphase.engine.clocks import SWITCHES, Clock
-from epiphase.engine.codegen import Block
 from epiphase.engine.places import Row, Table
 from epiphase.engine.stage import Stage
 from epiphase.engine.workspace import Workspace
@@ -42,16 +41,15 @@ def write_regime_step(stage: Stage) -> None:
     clock = new_switch_clock(workspace, regimes, "switch")
     workspace.regime = clock.regime
 
-    loop = stage.loop("The regime, if it does not switch")
-    time, *_ = trial = carry_clock(stage, loop, clock)
-    present = {table: stage.carry(loop, row) for table, row in workspace.regime_values.items()}
-    loop.lines += [f"{mean} = {present[table]}" for table, mean in factors.means.items()]
+    present = workspace.regime_values
+    if factors.means:
+        loop = stage.loop("The regime, if it does not switch")
+        loop.lines += [f"{mean} = {present[table]}" for table, mean in factors.means.items()]
 
-    stage.function.constants.lines.append("drift_end = work[header.CLOCK] + drift_step")
-    heading = stage.lanes_due("The switches of regime", time, time, "drift_end")
-    lines = stage.block([*heading, f"    while {time} < drift_end:"], 2).lines
-    lines.append(f"event_time = {time}")
-    lines.append(f"event_regime = {switch_call(clock, trial)}")
+    changed = [*clock.rows, *present.values()]
+    stage.due_lanes("The switches of regime", [clock.time], "drift_end", changed)
+    lines = stage.block([f"    while {clock.time} < drift_end:"], 2).lines
+    lines += [f"event_time = {clock.time}", f"event_regime = {switch_call(clock)}"]
     for table, row in present.items():
         new = f"work[{table.name} + event_regime]"
         if table in factors.means:
@@ -74,14 +72,8 @@ def new_switch_clock(workspace: Workspace, regimes: Regimes, label: str) -> Cloc
     return workspace.clocks[-1]
 
 
-def carry_clock(stage: Stage, loop: Block, clock: Clock) -> list[Row]:
-    """The trial rows of a chain's time, counter and regime."""
-    assert clock.regime
-    return [stage.carry(loop, row) for row in (clock.time, clock.counter, clock.regime)]
-
-
-def switch_call(clock: Clock, trial: list[Row]) -> str:
-    places = ", ".join(f"{row.name} + i" for row in trial)
+def switch_call(clock: Clock) -> str:
+    places = ", ".join(f"{row.name} + i" for row in clock.rows)
     return f"events.switch(work, {places}, {clock.rates.name}, {len(clock.rates.lines)})"
 
 

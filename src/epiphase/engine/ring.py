@@ -8,28 +8,11 @@ halved steps keeps its whole weight. If m = 0, the generated step uses the prese
 Without noise this has order 2. A positive past gives a positive value.
 """
 
-from typing import NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
-
 from epiphase.engine import header, rows
+from epiphase.engine.arguments import NEVER_SCALED, SCALED, Ring
 from epiphase.engine.calling import internal
 from epiphase.engine.vectormath import inlined, power_of_two
 from epiphase.model.core import Array
-
-NEVER_SCALED, SCALED, TRUE_SIZE = range(3)  # a reading: of the uninfected; or of the infected
-
-
-class Ring(NamedTuple):
-    means: Array
-    """[cell, block, slot, variable, lane]. The last variable is the row SCALE at that time."""
-    integrals: NDArray[np.int64]
-    """For each variable, the offset of the row that integrates it over the step."""
-    readings: NDArray[np.int64]
-    """For each delayed value: its row's offset, its variable, its lag's offset, its scale."""
-    before_start: int
-    """How many slots hold times before the first step. Earlier times are like the earliest."""
 
 
 @internal

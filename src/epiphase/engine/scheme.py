@@ -28,10 +28,12 @@ import math
 from numba import cfunc, types
 from numpy import floor
 
-from epiphase.engine import events, header
+import epiphase.engine.events as events
+from epiphase.engine import header
 from epiphase.engine.intervals import intervals
 from epiphase.engine.vectormath import OPTIONS, choose, exp, expm1, exprel, larger, smaller
-from epiphase.engine.vectormath import positive_factor, updated, wide_exp, wide_exprel
+from epiphase.engine.vectormath import positive_factor, square_factor, updated
+from epiphase.engine.vectormath import wide_exp, wide_exprel
 
 SIGNATURE = types.int64(types.CPointer(types.float64), types.CPointer(types.float64), types.int64)
 """
@@ -40,10 +42,11 @@ _OPENING = [
     "half_noise_step, half_drift_step = noise_step / 2, drift_step / 2",
     "t = work[header.CLOCK]",
     "t_midpoint = t + drift_step / 2",
+    "drift_end, noise_end = t + drift_step, work[header.NOISE_CLOCK] + noise_step",
     "extinction_level, negligible = work[header.EXTINCTION_LEVEL], work[header.NEGLIGIBLE]",
     "rate_limit, boundary_variance_limit = work[header.RATE_LIMIT], work[header.VARIANCE_LIMIT]",
     f"variance_limit = min(boundary_variance_limit, {rows.HARD_VARIANCE_LIMIT})",
-    "rescale = False",
+    "rescale = 0",
 ]
 # A step may start or end on a jump. So the noise takes t at the middle of its own interval, and
 # functions of t are enclosed over the inside of the step.

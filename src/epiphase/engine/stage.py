@@ -36,6 +36,8 @@ class Stage:
     """Code for what else must hold in lane `i` for its step to be accepted."""
     carried: dict[Row, Row] = field(default_factory=dict)
     """A state row that is no compartment -> the row with its value if the step is accepted."""
+    undoing: list[str] = field(default_factory=list)
+    """Code that takes back the events of the lanes whose step was rejected."""
     overshot: Row | None = None
     """Positive in paths that a jump has taken below zero. Nothing need stay positive there."""
 
@@ -49,29 +51,29 @@ class Stage:
         before = workspace.state | workspace.environment
         return workspace.block(self.function, heading, depth, self.state, before)
 
-    def lanes_due(self, comment: str, times: Row, other_times: Row, end: str) -> list[str]:
-        """The heading of a loop over the lanes `i` in which either time is before `end`."""
-        listed = self.workspace.new_row("due")
-        arguments = f"work, {listed.name}, {times.name}, {other_times.name}, lanes, {end}"
-        return [
-            "",
-            f"# {comment}, one path at a time",
-            f"lanes_due = events.list_due({arguments})",
-            "for event_place in range(lanes_due):",
+    def due_lanes(self, comment: str, times: list[Row], end: str, changed: list[Row]) -> None:
+        """Open a loop over the lanes `i` in which one of the two `times` is before `end`.
+
+        It may change the state rows `changed`. They are put back where the step is rejected.
+        """
+        workspace, listed = self.workspace, self.workspace.new_row("due")
+        count = workspace.claim("lanes_due")
+        arguments = f"work, {listed.name}, {times[0].name}, {times[-1].name}, lanes, {end}"
+        loop = [
+            f"for event_place in range({count}):",
             f"    i = int(work[{listed.name} + event_place])",
         ]
-
-    def carry(self, loop: Block, row: Row) -> Row:
-        """Copy a state row to one that may be changed, and that replaces it if accepted."""
-        self.carried[row] = self.workspace.new_row(f"new_{row.name.removeprefix('ROW_')}")
-        loop.lines.append(f"{self.carried[row]} = {row}")
-        return self.carried[row]
-
-    def require(self, loop: Block, label: str, tests: list[str]) -> None:
-        """Reject the step in the lanes that fail one of these tests, which `loop` can evaluate."""
-        row = self.workspace.new_row(label)
-        loop.lines.append(f"{row} = choose({' & '.join(f'({x})' for x in tests)}, 1.0, 0.0)")
-        self.tests.append(f"{row} != 0.0")
+        saved = {
+            row: workspace.new_row(f"saved_{row.name.removeprefix('ROW_')}") for row in changed
+        }
+        heading = [
+            "",
+            f"# {comment}, one path at a time",
+            f"{count} = events.list_due({arguments})",
+        ]
+        self.block([*heading, *loop], 1).lines += [f"{copy} = {row}" for row, copy in saved.items()]
+        self.undoing += [*loop, f"    if {workspace.rejected}:"]
+        self.undoing += [f"        {row} = {copy}" for row, copy in saved.items()]
 
     def rewrite_drift(self, change: Callable[[sp.Expr], sp.Expr]) -> None:
         """Change every formula that the drift step evaluates."""

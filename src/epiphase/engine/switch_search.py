@@ -9,24 +9,15 @@ the switches in its own terms, so noise is on for exactly as long as the model s
 """
 
 import math
-from typing import NamedTuple
 
 from epiphase.engine import header, rows
+from epiphase.engine.arguments import Addresses
 from epiphase.engine.calling import call_at, internal
 from epiphase.engine.vectormath import inlined
 from epiphase.model.core import Array
 from epiphase.model.switching import SAME_TIME
 
 _MOST_FALSE_ALARMS = 500
-
-
-class Addresses(NamedTuple):
-    """Of a model's generated functions. The last two are 0 if there is no such switch."""
-
-    step: int
-    coordinates: int
-    drift_may_jump: int
-    noise_may_jump: int
 
 
 @inlined

@@ -8,83 +8,45 @@ The limit is the Itô solution: weak order 1, strong order 1/2, and order 2 with
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from epiphase.engine import header
+from epiphase.engine.arguments import BATCH, Addresses, Noise, Paths, PolicyTable, Ring, Steps, Tree
 from epiphase.engine.brownian import walk
-from epiphase.engine.calling import call_at, internal
-from epiphase.engine.halving import Block, new_tree, retake_in_halves
-from epiphase.engine.levers import PolicyTable, set_levers
-from epiphase.engine.ring import Ring, recall, record
+from epiphase.engine.calling import call_at, merged
+from epiphase.engine.halving import Block, retake_in_halves
+from epiphase.engine.levers import set_levers
+from epiphase.engine.ring import recall, record
 from epiphase.engine.rows import LANES, Layout
-from epiphase.engine.switch_search import Addresses, try_step
+from epiphase.engine.switch_search import try_step
 from epiphase.engine.vectormath import inlined
 from epiphase.model.core import Array
 
-_BATCH = 8  # steps whose noise is drawn at once, and then used by all cells
 # A block may take this many substeps, and this many more for each step, before it fails.
 _SUBSTEPS, _SUBSTEPS_PER_STEP = 3e6, 2000
 
 
-class Paths(NamedTuple):
-    seed: int
-    first: int
-    number: int
-    antithetic: bool
-
-
-class Steps(NamedTuple):
-    """The steps from `start` up to `stop`, each of length base/2^level."""
-
-    base: float
-    level: int
-    start: int
-    """Step -1 is the opening half step of drift."""
-    stop: int
-    staggered: bool
-    closing: bool
-    """Whether the last of them ends the run, so that its drift step is halved if staggered."""
-
-
-class _Noise(NamedTuple):
-    """The increments of a batch of steps, and the intervals that contain the latest of them."""
-
-    increments: Array
-    """[step, Wiener process, lane]"""
-    keys: NDArray[np.uint64]
-    nested_increments: Array
-    """[level, Wiener process, lane]"""
-    nested_keys: NDArray[np.uint64]
-
-
-@internal
+@merged
 def advance(
     addresses: Addresses,
-    work: Array,
     layout: Layout,
     paths: Paths,
+    noise: Noise,
+    tree: Tree,
+    work: Array,
     steps: Steps,
     policy: PolicyTable,
     ring: Ring,
 ) -> None:
     """Take the workspaces work[cell, block] through the steps. All cells see the same noise."""
-    cells, blocks, workspace_length = work.shape
-    noise = _Noise(
-        np.zeros((_BATCH, layout.wieners, LANES)),
-        np.zeros(_BATCH, np.uint64),
-        np.zeros((steps.level + 1, layout.wieners, LANES)),
-        np.zeros(steps.level + 1, np.uint64),
-    )
-    tree = new_tree(workspace_length, layout.wieners)
+    cells, blocks, _ = work.shape
     has_delays, start = len(ring.integrals) > 0, layout.header_length
     for index in range(blocks):
         lanes = min(LANES, paths.number - index * LANES)
         block = Block(paths.first + index * LANES, lanes, paths.antithetic)
-        for first in range(steps.start, steps.stop, _BATCH):
-            last = min(first + _BATCH, steps.stop)
+        for first in range(steps.start, steps.stop, BATCH):
+            last = min(first + BATCH, steps.stop)
             _draw_batch(noise, np.uint64(paths.seed), block, steps, first, last)
             for cell in range(cells):
                 own = work[cell, index]
@@ -108,9 +70,9 @@ def advance(
                         record(own, ring.means[cell, index], ring, number, lanes, start)
 
 
-@inlined
+@merged
 def _draw_batch(
-    noise: _Noise, seed: np.uint64, block: Block, steps: Steps, first: int, last: int
+    noise: Noise, seed: np.uint64, block: Block, steps: Steps, first: int, last: int
 ) -> None:
     for step in range(first, last):
         if step >= 0:
@@ -127,9 +89,10 @@ def _draw_batch(
             )
         noise.keys[step - first] = noise.nested_keys[steps.level]
         for wiener in range(noise.increments.shape[1]):
-            for lane in range(LANES):
-                drawn = noise.nested_increments[steps.level, wiener, lane]
-                noise.increments[step - first, wiener, lane] = drawn if step >= 0 else 0.0
+            drawn = noise.nested_increments[steps.level, wiener]
+            kept = noise.increments[step - first, wiener]
+            for lane in range(block.lanes):
+                kept[lane] = drawn[lane] if step >= 0 else 0.0
 
 
 @inlined

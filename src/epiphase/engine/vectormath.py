@@ -3,31 +3,32 @@
 import math
 from typing import Any
 
-import numpy as np
 from numba import njit, types
 from numba.extending import intrinsic
 
+from epiphase.engine.hashing import U
+
 # Fused multiply-add only: reassociation would break the rounding tricks, and NaN must survive.
-OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
+# Nothing is allocated, so numba's counting of references is turned off.
+OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy", "_nrt": False}
 inlined = njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)
 
 LN2 = 0.6931471805599453
 _ROUND = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
-U = np.uint64
 
 
-def _bitcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def bitcast(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(arguments[0], context.get_value_type(signature.return_type))
 
 
 @intrinsic
 def to_bits(_context: Any, _number: Any) -> Any:
-    return types.uint64(types.float64), _bitcast
+    return types.uint64(types.float64), bitcast
 
 
 @intrinsic
 def from_bits(_context: Any, _bits: Any) -> Any:
-    return types.float64(types.uint64), _bitcast
+    return types.float64(types.uint64), bitcast
 
 
 @intrinsic
@@ -95,14 +96,6 @@ def log(x: float) -> float:
 
 
 @inlined
-def cos_sin(x: float) -> tuple[float, float]:
-    """For |x| <= pi/4, with errors below 3e-8."""
-    z = x * x
-    cosine = 1 + z * (-1 / 2 + z * (1 / 24 + z * (-1 / 720 + z * (1 / 40320))))
-    return cosine, x + x * z * (-1 / 6 + z * (1 / 120 + z * (-1 / 5040 + z * (1 / 362880))))
-
-
-@inlined
 def larger(a: float, b: float) -> float:
     return a if a > b else b
 
@@ -131,15 +124,20 @@ def power_of_two(n: float) -> float:
 
 
 @inlined
-def positive_factor(move: float, variance: float) -> float:
+def square_factor(move: float, variance: float) -> float:
     """A positive number with mean 1 and this variance, from a normal `move` with that variance.
 
     It is the square of a normal number, as in Andersen's scheme for the Cox-Ingersoll-Ross
-    process. No square has a variance above 2, and from there on it is log-normal.
+    process. No square has a variance of 2 or more, and the result is then NaN.
     """
-    if variance <= 2.0:
-        root = math.sqrt(1.0 - variance / 2)
-        weight = 0.5 / (1.0 + root)
-        return (math.sqrt(root) + move * math.sqrt(weight)) ** 2
+    root = math.sqrt(1.0 - variance / 2)
+    return root * (1.0 + move * math.sqrt(0.5 / (root * (1.0 + root)))) ** 2
+
+
+@inlined
+def positive_factor(move: float, variance: float) -> float:
+    """`square_factor` where there is one, and else a log-normal number."""
+    if variance < 2.0:
+        return square_factor(move, variance)
     log_variance = log(1.0 + variance)
     return wide_exp(move * math.sqrt(log_variance / variance) - log_variance / 2)

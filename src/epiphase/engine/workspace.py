@@ -23,8 +23,8 @@ _RESERVED = """
     drift_may_jump noise_may_jump floor margin
     t t_midpoint noise_step half_noise_step drift_step half_drift_step extinction_level negligible
     rate_limit infected_over_step variance_limit boundary_variance_limit
-    events event_time event_key event_place event_regime event_process lanes_due
-    noise_end drift_end wide_exp wide_exprel positive_factor updated
+    events event_time event_key event_place event_regime event_process
+    noise_end drift_end wide_exp wide_exprel positive_factor square_factor updated
 """
 
 

@@ -15,18 +15,19 @@ import threading
 import zipfile
 import zlib
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from types import ModuleType
 
-import numba
 from llvmlite import binding
 
 from epiphase.errors import InputError
 from epiphase.files.atomic import write_bytes
 from epiphase.files.digest import digest
 from epiphase.files.signals import stoppable
+from epiphase.files.versions import library_version
 
-_LOCK = threading.RLock()
+LOCK = threading.RLock()
 
 
 def cache_folder() -> Path:
@@ -40,24 +41,26 @@ def load_compiled(source: str, depends: str = "") -> ModuleType:
 
     `depends` must change whenever the code that those functions call does.
     """
-    name = f"epiphase_compiled_{digest(source, depends, _toolchain())}"
-    with _LOCK:
+    name = f"epiphase_compiled_{digest(source, depends, toolchain())}"
+    with LOCK:
         if name not in sys.modules:
             with tempfile.TemporaryDirectory(prefix="epiphase-") as scratch:
                 _load(name, source, Path(scratch))
         return sys.modules[name]
 
 
-def _toolchain() -> list[object]:
+@cache
+def toolchain() -> list[object]:
+    """All that decides the machine code, found without importing numba."""
+    settings = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "BOUNDSCHECK", "OPT")
     return [
         sys.version,
-        numba.__version__,
+        library_version("numba"),
+        binding.llvm_version_info,
         binding.get_process_triple(),
-        numba.config.CPU_NAME or binding.get_host_cpu_name(),
-        numba.config.CPU_FEATURES,
+        binding.get_host_cpu_name(),
         binding.get_host_cpu_features().flatten(),
-        numba.config.ENABLE_AVX,
-        numba.config.BOUNDSCHECK,
+        [os.environ.get(f"NUMBA_{name}") for name in settings],
     ]
 
 
@@ -67,21 +70,25 @@ def _load(name: str, source: str, folder: Path) -> None:
     file.write_text(source, encoding="utf-8")
     os.utime(file, (1e9, 1e9))  # numba may stamp its cache with the source's time
     compiled.mkdir()
-    stored = _read(entry)
+    stored = read_entry(entry)
     for member, data in stored.items():
         (compiled / member).write_bytes(data)
     _import(name, file)
     current = {path.name: path.read_bytes() for path in compiled.glob("*.nb[ic]")}
     if current != stored:
-        buffer = io.BytesIO()
-        with zipfile.ZipFile(buffer, "w") as archive:
-            for member, data in current.items():
-                archive.writestr(member, data)
-        with suppress(InputError):
-            write_bytes(entry, buffer.getvalue())
+        write_entry(entry, current)
 
 
-def _read(entry: Path) -> dict[str, bytes]:
+def write_entry(entry: Path, members: dict[str, bytes]) -> None:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for member, data in members.items():
+            archive.writestr(member, data)
+    with suppress(InputError):
+        write_bytes(entry, buffer.getvalue())
+
+
+def read_entry(entry: Path) -> dict[str, bytes]:
     try:
         with zipfile.ZipFile(entry) as archive:
             return {Path(member).name: archive.read(member) for member in archive.namelist()}
@@ -90,6 +97,8 @@ def _read(entry: Path) -> dict[str, bytes]:
 
 
 def _import(name: str, file: Path) -> None:
+    import numba
+
     spec = importlib.util.spec_from_file_location(name, file)
     assert spec and spec.loader
     sys.modules[name] = module = importlib.util.module_from_spec(spec)
