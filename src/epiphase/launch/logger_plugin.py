@@ -1,8 +1,8 @@
 """A logger plugin for Snakemake: progress and failures on the screen, and all else in a file.
 
 `snakemake_process.py` registers it, so a plain `snakemake` keeps its own output. Snakemake's log is
-shown as it is whenever the log is what was asked for: in a dry run, with --verbose, and for a
-command that runs no job, such as --report.
+shown as it is whenever the log is what was asked for: in a dry run, with --verbose or --quiet,
+and for a command that runs no job, such as --report.
 """
 
 import logging
@@ -40,9 +40,8 @@ class LogHandler(LogHandlerBase):
 
     def __post_init__(self) -> None:
         settings: Any = self.common_settings
-        self.shows_all = any(
-            [self.show_log, settings.dryrun, settings.verbose, settings.printshellcmds]
-        )
+        asked = (settings.dryrun, settings.verbose, settings.quiet, settings.printshellcmds)
+        self.shows_all = self.show_log or any(asked)
         # A stream of its own, since the jobs' standard error will go to the log.
         shown = sys.stdout if settings.stdout else sys.stderr
         self.screen = _duplicate(shown)

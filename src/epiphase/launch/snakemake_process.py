@@ -52,6 +52,8 @@ def main(descriptor: int, resume_command: str, arguments: list[str]) -> None:
             snakemake()
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
+    finally:
+        logging.shutdown()  # older versions of Snakemake leave their plugins open
 
 
 def _with_own_logger(arguments: list[str]) -> list[str]:
