@@ -41,7 +41,7 @@ class PaperPrinter(LatexPrinter):
 
     def signed(self, summands: Sequence[sp.Expr]) -> list[str]:
         """Each with the sign that joins it to the one before. Gains come before losses."""
-        pieces = []
+        pieces: list[str] = []
         for summand in self._shortened(sorted(summands, key=_is_loss)):
             sign = "-" if summand is not None and _is_loss(summand) else "+"
             size = -summand if summand is not None and sign == "-" else summand
