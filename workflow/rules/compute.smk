@@ -70,7 +70,7 @@ if sample_folders():
             cells=rules.aggregate.output.cells,
             facts=rules.aggregate.output.facts,
             tables=rules.aggregate.output.tables,
-            more=["results/{study}/{model}/" + name for name in SAMPLE_TABLES],
+            more=[f"results/{{study}}/{{model}}/{name}" for name in SAMPLE_TABLES],
         wildcard_constraints:
             study=one_of(sample_folders()),
 
