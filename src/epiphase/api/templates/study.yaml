@@ -1,5 +1,5 @@
 # Run with: epiphase run study.yaml --cores 2
-# The map is then results/noise_map/sis/phase.png.
+# Then open results/report.html. The map is also in results/noise_map/sis/phase.png.
 studies:
   noise_map:
     models: [model.yaml]  # paths from this file, or names from `epiphase models`
