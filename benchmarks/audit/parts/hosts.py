@@ -1,6 +1,7 @@
 """Units, demography and seasons."""
 
 from benchmarks.audit.draft import Draft
+from benchmarks.audit.parts.surroundings import FIRST
 
 
 def units(draft: Draft) -> None:
@@ -26,8 +27,10 @@ def kind_of_host(draft: Draft) -> None:
         draft.turnover = draft.recovery * draft.between(0.2, 1)
     elif kind != "closed":
         slow = draft.maybe_part("slow demography", 0.3)
+        # The reference takes short steps with a delay or an environment, and cannot wait as long.
+        longest = 10_000 if draft.number < FIRST else 300
         draft.turnover = draft.recovery / (
-            draft.between(100, 10_000) if slow else draft.between(2, 50)
+            draft.between(100, longest) if slow else draft.between(2, 50)
         )
 
 
