@@ -2,11 +2,13 @@
 
 import math
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import NormalDist
 
 import numpy as np
+from scipy import sparse
+from scipy.integrate import solve_ivp
 
 from benchmarks.common import EXAMPLES, table
 from epiphase import load_model
@@ -30,6 +32,7 @@ class Check:
     initial: dict[str, float] = field(default_factory=dict)
     dt: float | None = None
     level: float | None = None
+    precision: float | None = None
 
 
 def sis_mean(sigma: float, beta: float = 3, gamma: float = 1) -> float:
@@ -41,6 +44,79 @@ def sis_mean(sigma: float, beta: float = 3, gamma: float = 1) -> float:
 def feller(horizon: float) -> float:
     """Two cases, with births at the rate 2 and deaths at the rate 1."""
     return math.exp(-4 / 3 / (1 - math.exp(-horizon)))
+
+
+def sis_below(
+    level: float, sigma: float, horizon: float, beta: float = 3, gamma: float = 1
+) -> float:
+    """P(I < level) from I = 1/2, by Kolmogorov's backward equation in x = ln(I/S)."""
+    edge, spacing = math.log(level / (1 - level)), 0.02
+    x = edge + spacing * (np.arange(-4000, (4 - edge) / spacing) + 0.5)
+    drift = beta - gamma * (1 + np.exp(x)) + sigma**2 / 2 * np.tanh(x / 2)
+    up, down = (sigma**2 / 2 / spacing**2 + sign * drift / 2 / spacing for sign in (1, -1))
+    up[-1] = down[0] = 0
+    generator = sparse.diags([down[1:], -up - down, up[:-1]], [-1, 0, 1], format="csc")
+    solved = solve_ivp(
+        lambda _, u: generator @ u, (0, horizon), 1.0 * (x < edge), "BDF", jac=generator, rtol=1e-6
+    )
+    return float(np.interp(0, x, solved.y[:, -1]))
+
+
+def precision_checks() -> list[Check]:
+    sis, demographic, gbm = (
+        CASES / f"{name}.yaml" for name in ("sis", "demographic_sis", "gbm_cost")
+    )
+    most, large = 10**6, {"S": 1e6}
+    drifting = NormalDist(-0.4 * 10, math.sqrt(10))
+    found = [
+        Check("SIS, σ = 2.1", sis, "p_extinct", sis_below(1e-8, 2.1, 50), most, 50, {"sigma": 2.1}),
+        Check("SIS, σ = 1.2", sis, "mean_infected", sis_mean(1.2), most, 200),
+        Check("Feller", demographic, "p_extinct", feller(10), most, 10, initial=large),
+        Check(
+            "Feller, 6 cases",
+            demographic,
+            "p_extinct",
+            feller(10) ** 3,
+            most,
+            10,
+            {},
+            large | {"I": 6},
+        ),
+        Check(
+            "the same",
+            demographic,
+            "mean_infected",
+            4 * (math.exp(3) - math.exp(1.5)),
+            most,
+            3,
+            {},
+            large | {"I": 6},
+        ),
+        Check(
+            "geometric Brownian motion",
+            gbm,
+            "p_extinct",
+            drifting.cdf(-10),
+            most,
+            10,
+            level=math.exp(-10),
+        ),
+        Check("the same", gbm, "tail_rate", -0.4, most, 10, level=math.exp(-10)),
+        Check(
+            "the same, dying",
+            gbm,
+            "mean_infected",
+            (math.exp(-5) - math.exp(-10)) / 5,
+            most,
+            20,
+            {"a": -0.5},
+        ),
+        Check("SEIR", EXAMPLES / "seir.yaml", "growth_rate", -0.065946, most, 200),
+        Check(
+            "random S", EXAMPLES / "random_susceptibles.yaml", "growth_rate", -0.012582, most, 200
+        ),
+    ]
+    return [replace(x, title=f"{x.title}, precision 0.02", precision=0.02) for x in found]
 
 
 def checks() -> list[Check]:
@@ -76,7 +152,9 @@ def checks() -> list[Check]:
 
 
 def interval(check: Check, model: Model, seed: int) -> tuple[float, float]:
-    settings = Settings(check.paths, check.horizon, check.dt, seed, check.level)
+    settings = Settings(
+        check.paths, check.horizon, check.dt, seed, check.level, precision=check.precision
+    )
     found = measure(model, model.values(), settings)
     if check.column == "p_extinct":
         return found["p_extinct_low"].item(), found["p_extinct_high"].item()
@@ -84,7 +162,7 @@ def interval(check: Check, model: Model, seed: int) -> tuple[float, float]:
     return value - 1.96 * se, value + 1.96 * se
 
 
-def main() -> None:
+def main(only_precision: bool) -> None:
     counts = []
 
     def row(check: Check) -> list[object]:
@@ -96,11 +174,11 @@ def main() -> None:
 
     table(
         ["Model", "Result", "Exact", "Median half-width", f"Covered, of {SEEDS}"],
-        map(row, checks()),
+        map(row, precision_checks() if only_precision else checks() + precision_checks()),
     )
     if min(counts) < LEAST:
         sys.exit(f"An interval covered its exact value fewer than {LEAST} times.")
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:] == ["precision"])

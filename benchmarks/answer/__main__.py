@@ -28,8 +28,8 @@ GOAL = 0.02
 FIGURE = Path("build/answer.png")
 WHOLE, ALONE = "epiphase, every result", "epiphase, p_extinct alone"
 _PRECISIONS, _SEEDS = (0.05, 0.04, 0.03, 0.025, 0.02, 0.015), 5
-_PEER_PATHS = (256, 512, 1024, 1536, 2048, 2560, 3072, 4096, 6144, 8192)
-_POOL, _SMALL_POOL, _DRAWS = 12288, 1024, 101
+_PEER_PATHS = (256, 512, 1024, 1536, 2048, 2560, 3072, 4096, 6144)
+_POOL, _SMALL_POOL, _DRAWS = 8192, 1024, 101
 _HOPELESS = 0.07  # an error on the small pool that no number of paths would bring to the goal
 
 
@@ -74,7 +74,7 @@ def peer_errors(peer: Peer, dt: float) -> Iterator[tuple[int, float]]:
     """For each number of paths, from runs that are drawn out of one large pool of paths."""
     problem, random = peer.map, np.random.default_rng(0)
     cells = np.flatnonzero((problem.reference > 0.01) & (problem.reference < 0.99))
-    cells = cells[np.linspace(0, len(cells) - 1, 2 * CELLS_A_CALL).astype(int)]
+    cells = cells[np.linspace(0, len(cells) - 1, problem.searched_cells).astype(int)]
 
     def pool_of(paths: int) -> Array:
         what = peer.name, peer.coordinates.drift, dt, paths, cells.tolist()

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -12,16 +12,22 @@ import sympy as sp
 
 from benchmarks.common import EXAMPLES
 from epiphase import load_model
+from epiphase.engine.kernel import build_kernel
 from epiphase.measure.batches import silent
+from epiphase.measure.cells import tally_paths
+from epiphase.measure.first_steps import first_steps
 from epiphase.measure.sequential import tally_to_precision
 from epiphase.measure.settings import Settings
 from epiphase.measure.setup import Setup
+from epiphase.measure.time_scales import find_time_scales
 from epiphase.model.core import NOISE, Array, Index, Model, Values, take
 
 HORIZON = 100.0
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "epiphase-benchmarks"
 TRANSMISSION, MULTIPLIER = sp.symbols("transmission multiplier")
-_FINE, _REFERENCE_SEED = 0.005, 1000
+# Each run is of the cells in which the one before found the rarer fate in more than this share; its
+# paths; and its halvings of the usual step. The standard error is then at most 0.004.
+_REFERENCE_RUNS = ((0, 512, 0), (0, 4096, 2), (0.06, 16384, 2))
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,8 @@ class Map:
     multipliers: Array
     level: float
     coordinates: tuple[Coordinates, ...]
+    searched_cells: int
+    """The uncertain cells on which diffrax's error is taken, spread evenly."""
 
     @cached_property
     def cells(self) -> Array:
@@ -77,8 +85,21 @@ class Map:
 
     @cached_property
     def reference(self) -> Array:
-        """By epiphase. That diffrax's errors fall towards zero is an independent check of it."""
-        return self.cached(_FINE, lambda: self.p_extinct_alone(_FINE, _REFERENCE_SEED, slice(None)))
+        """By epiphase with fixed paths. That diffrax comes close to it is an independent check."""
+        return self.cached(_REFERENCE_RUNS, self._fine)
+
+    def _fine(self) -> Array:
+        kernel, found = build_kernel(self.model), np.full(len(self.cells), 0.5)
+        for seed, (least_share, paths, halvings) in enumerate(_REFERENCE_RUNS, 1000):
+            cells = np.flatnonzero(np.minimum(found, 1 - found) > least_share)
+            values = take(self.values, cells)
+            settings = Settings(paths, HORIZON, seed=seed, extinction_level=self.level)
+            steps = [
+                replace(step.halved(halvings), variance_limit=step.variance_limit)
+                for step in first_steps(find_time_scales(self.model, values), settings)
+            ]
+            found[cells] = tally_paths(kernel, values, steps, settings)[0]["p_extinct"]
+        return found
 
     @property
     def uncertain(self) -> Index:
@@ -116,7 +137,7 @@ def sir_map() -> Map:
     )
     transmissions, multipliers = 0.065 * np.linspace(0.5, 3.5, 41), np.linspace(0, 6, 41)
     return Map(
-        "SIR", load_model("sir_two_diffusion"), transmissions, multipliers, 7e-8, (logarithm,)
+        "SIR", load_model("sir_two_diffusion"), transmissions, multipliers, 7e-8, (logarithm,), 123
     )
 
 
@@ -156,9 +177,9 @@ def seir_map() -> Map:
         ),
         sp.Matrix([[0, 0], [sigma * e, sigma * i], [sigma * e * i, -sigma * e * i]]),
         lambda x: x[..., 1],
-        {"Euler": (1 / 8, 1 / 16, 1 / 24, 1 / 32), "Heun": (1 / 4, 1 / 6)},
+        {"Euler": (1 / 8, 1 / 16, 1 / 24, 1 / 32, 1 / 48), "Heun": (1 / 4, 1 / 6)},
         shares=(y,),
     )
     model = load_model(EXAMPLES / "seir.yaml", initial={"E": 0.05, "I": 0.05})
     transmissions, multipliers = 0.72 * np.linspace(0.5, 4, 31), np.linspace(0, 3, 31)
-    return Map("SEIR", model, transmissions, multipliers, 1e-8, (logarithms, share))
+    return Map("SEIR", model, transmissions, multipliers, 1e-8, (logarithms, share), 41)

@@ -174,3 +174,12 @@ def test_a_precision_needs_an_infection():
     model = make_model(compartments=["S"], initial={"S": 1}, flows=[{"from": "S", "rate": "S"}])
     with pytest.raises(InputError, match="no infected compartment"):
         simulate_model(model, precision=0.1)
+
+
+def test_the_mean_allows_for_paths_too_rare_to_be_sampled():
+    """E[I] is exp(-t/2) at any noise, while nearly every path falls far faster."""
+    model, exact = case("gbm_cost", a=-0.5, s=1.5), (math.exp(-5) - math.exp(-10)) / 5
+    runs = [measure(model, model.values(), Settings(128, 20, seed=seed)) for seed in range(20)]
+    mean, se = (np.array([run[f"mean_infected{end}"] for run in runs]) for end in ("", "_se"))
+    assert np.median(mean) < exact / 10 and np.median(se) < 10 * exact
+    assert (np.abs(mean - exact) < 1.96 * se).sum() >= 17

@@ -22,7 +22,12 @@ from epiphase.measure.batches import (
 from epiphase.measure.evidence import Evidence
 from epiphase.measure.follow_up import follow_up
 from epiphase.measure.growth import measure_growth
-from epiphase.measure.intervals import errors_with_rare_events, extinction_interval, with_rare_fates
+from epiphase.measure.intervals import (
+    errors_with_rare_events,
+    extinction_interval,
+    with_heavy_tail,
+    with_rare_fates,
+)
 from epiphase.measure.moments import measure_moments
 from epiphase.measure.recorder import start_recorder
 from epiphase.measure.sequential import tally_to_precision
@@ -82,7 +87,7 @@ def complete_measurement(
         "step_ok": steps.ok,
     }
     columns |= errors_with_rare_events(setup, columns)
-    columns |= follow_up(setup, columns, seen)
+    columns = with_heavy_tail(setup, columns | follow_up(setup, columns, seen))
     return with_rare_fates(setup, columns) if settings.precision else columns
 
 

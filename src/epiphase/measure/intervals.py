@@ -12,6 +12,7 @@ from epiphase.model.core import Columns, total_size
 
 _CONFIDENCE = 0.95
 _SURE_SIGN = 0.999
+_FEW_PATHS = 16  # a mean of positive numbers is worth about (mean/se)^2 of them
 
 
 def extinction_interval(setup: Setup, steps: CheckedSteps, tallied: Columns) -> Columns:
@@ -70,3 +71,26 @@ def with_rare_fates(setup: Setup, columns: Columns) -> Columns:
         gap = np.where(np.isnan(seen_gap), unseen_gap, seen_gap)
         widened[f"{name}_se"] = np.hypot(columns[f"{name}_se"], gap * np.sqrt(beyond))
     return widened
+
+
+@np.errstate(all="ignore")
+def with_heavy_tail(setup: Setup, columns: Columns) -> Columns:
+    """Widen the error of a mean infected that rests on a few paths.
+
+    Under strong noise, the mean of a dying infection comes from paths too rare to be sampled, and
+    the sample's variance knows nothing of them. But ln(infected) is close to normal. With the mean
+    m and the variance v at its peak, that tail has the mean exp(m + v/2), or less where it is cut
+    off at the population. That joins the error, as far as two paths at the population would,
+    times the chance that no path has come that high.
+    """
+    widened, se = dict(columns), columns["mean_infected_se"]
+    mean, variance = widened.pop("_log_peak_mean"), widened.pop("_log_peak_deviation") ** 2
+    population = total_size(np.array([setup.values[name] for name in setup.model.compartments]))
+    room = np.maximum(np.log(population) - mean, 0)
+    z, paths = room / np.sqrt(variance), columns["paths"]
+    tail_mean = np.exp(np.where(variance <= room, variance / 2 - room, -(z**2) / 2))
+    chance_so_high = np.exp(-(z**2) / 2) / (2 + 2 * z)  # close to the normal tail beyond z
+    unseen = np.minimum(tail_mean, 2 / paths) * np.exp(-paths * chance_so_high)
+    of_tail = population * np.nan_to_num(unseen)
+    rests_on_few = (se * np.sqrt(_FEW_PATHS) >= columns["mean_infected"]) & (variance > 1)
+    return widened | {"mean_infected_se": np.where(rests_on_few, np.hypot(se, of_tail), se)}

@@ -38,6 +38,7 @@ class Tally:
             "tail_if_extinct": extinct * tail,
             "infected": infected,
             "infected_if_extinct": extinct * infected,
+            "log_peak": run.log_infected.max(axis=1),
             "holding": holding,
             "held_before": holding * run.third_quarter,
             "held_last": holding * run.last_quarter,
@@ -100,6 +101,8 @@ class Tally:
             numbers[f"p_negative_{name}"] = share("negative")[:, index]
         state_moments = self.state_moments
         numbers |= {
+            "_log_peak_mean": mean["log_peak"],
+            "_log_peak_deviation": self.samples["log_peak"].deviation,
             "_mean": state_moments.mean,
             "_covariance": state_moments.covariance,
             "_fourth_norm": state_moments.fourth_norm,
