@@ -26,9 +26,12 @@ from epiphase.measure.settling import SETTLED
 from epiphase.measure.setup import Setup
 from epiphase.measure.statistics import Sample, sure_sign, z_score
 from epiphase.measure.strains import find_strains
-from epiphase.model.core import Array, Columns, Index, count_cells, take
+from epiphase.model.core import Array, Columns, Index, take
+from epiphase.model.structure import depends_on_time
 
 _PILOT = range(32)
+_SMALL_PILOT = range(4)  # where a small infection's rates are constant, mirroring cancels all noise
+_PILOT_DOUBT = 1.3  # the factor by which so few paths may understate their error
 _REFINEMENTS = 3
 _ROUNDING = 5e-7  # of the kernel's polynomials, relative to the rates
 _BEHIND = 400  # all infected share one scale, and a logarithm this far below theirs is lost
@@ -52,14 +55,15 @@ def measure_growth(setup: Setup) -> Columns:
     cells = np.flatnonzero(np.isfinite(setup.host.settling_time) & has_rate & setup.has_growth_rate)
     cells = by_host(setup.host.model, measurement.values, cells)
     measurement.choose_probes(cells)
-    measurement.sample(cells, settings.typical_paths)
+    paths = measurement.paths_wanted()
+    for count in np.unique(paths[cells]).tolist():
+        measurement.sample(cells[paths[cells] == count], count)
 
     # Stopping at the first sure look would overstate the confidence. So each look gets an equal
     # share of the risk (Bonferroni), and the error is widened to match.
     looks = 1 + (settings.doublings or 0)
     risk = (1 - settings.confidence) / looks
     widening = z_score(1 - risk) / z_score(settings.confidence) if looks > 1 else 1.0
-    paths = np.full(count_cells(setup.values), settings.typical_paths)
     for look in range(1, looks):
         before = measurement.error
         cells = cells[
@@ -96,6 +100,22 @@ class _Measurement:
         unknown = np.full((5, len(self.probes)), np.nan)
         self.rate, self.sampling, self.step_error, self.straying, self.host_transient = unknown
         self.paths, self.deviation = np.zeros((2, len(self.probes)))
+        is_constant = scales.small_infection_is_exact & (not depends_on_time(setup.model))
+        is_constant &= np.array([not any(each) for each in burn_ins])
+        self.pilots = [_SMALL_PILOT if constant else _PILOT for constant in is_constant]
+
+    @property
+    def wanted_error(self) -> Array:
+        """A study's `precision` is also taken as the relative error that serves for the rate."""
+        return (self.settings.precision or 0.0) * np.abs(self.rate)
+
+    @np.errstate(all="ignore")
+    def paths_wanted(self) -> Index:
+        """Judged from the pilot, in powers of two so that cells can share their noise."""
+        needed = len(_PILOT) * (_PILOT_DOUBT * self.sampling / self.wanted_error) ** 2
+        needed = np.maximum(2 ** np.ceil(np.log2(needed)), 128)
+        needed[self.events.can_happen] = np.inf  # the pilot may have met none
+        return np.fmin(needed, self.settings.typical_paths).astype(np.intp)
 
     @property
     def lengths(self) -> Array:
@@ -130,12 +150,13 @@ class _Measurement:
         """Halve steps and lengthen runs, on a few paths, until neither is the largest error."""
         halvings = np.zeros(len(self.probes), int)
         while len(cells):
-            tasks = list(groups(self.probes, cells, self._loads(2 * len(_PILOT))))
+            runs = list(zip(self.probes, self.pilots, strict=True))
+            tasks = [(*run, x) for run, x in groups(runs, cells, self._loads(2 * len(_PILOT)))]
             list(in_threads(lambda task: self._pilot(*task), tasks, self.settings.threads))
             final_sampling = self.sampling * math.sqrt(
                 len(_PILOT) / max(128, self.settings.typical_paths)
             )
-            enough = np.maximum(final_sampling, 3e-5 * self.size)
+            enough = np.maximum(final_sampling, np.maximum(self.wanted_error / 2, 3e-5 * self.size))
             steps = np.array([probe.steps for probe in self.probes])
             longest = np.where(np.abs(self.rate) < 10 * self.straying, _LONGEST_RUN, _LONG_RUN)
             too_short = (self.straying > np.fmax(enough, self.host_transient)) & (
@@ -181,19 +202,19 @@ class _Measurement:
         departures = np.abs(mean[:, 2:]) - np.where(is_rough, 4, 2)[:, None] * se[:, 2:]
         self.straying[cells] = 6 * np.maximum(departures.max(axis=1), 0)
 
-    def _pilot(self, probe: Probe, cells: Index) -> None:
-        coarse = self._slopes(probe, cells, _PILOT)
+    def _pilot(self, probe: Probe, paths: range, cells: Index) -> None:
+        coarse = self._slopes(probe, cells, paths)
         sample = Sample.of(coarse)
         self._record(cells, sample)
 
         def change_to(other: Array) -> Sample:
             return Sample.of((coarse - other)[np.arange(len(cells)), _leader(sample), 0])
 
-        change = change_to(self._slopes(probe.halved(), cells, _PILOT))
+        change = change_to(self._slopes(probe.halved(), cells, paths))
         self.step_error[cells] = 2 * np.abs(change.mean) + change.se  # twice, for weak order 1
         self.host_transient[cells] = 0.0
         if (left := self._still_to_come(probe, cells)).any():
-            change = change_to(self._slopes(probe, cells, _PILOT, half_burned_in=True))
+            change = change_to(self._slopes(probe, cells, paths, half_burned_in=True))
             with np.errstate(invalid="ignore"):
                 transient = left * (np.abs(change.mean) + change.se)
             self.host_transient[cells] = np.where(left > 0, transient, 0.0)

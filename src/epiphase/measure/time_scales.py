@@ -55,10 +55,10 @@ class TimeScales:
         return np.maximum(self.start_rate, self.rest_rate)
 
     @property
-    def small_infection_is_exact(self) -> Array:
+    def small_infection_is_exact(self) -> Mask:
         """At any step: it is one compartment with constant rates, and cannot reach zero."""
         is_simple = not (self.several_infected or self.can_reach_zero)
-        return is_simple & (self.host_noise == 0) & np.isnan(self.period)
+        return is_simple & (self.host_noise == 0) & np.isnan(self.period) & ~self.is_driven
 
     @property
     def speed(self) -> Array:
