@@ -29,6 +29,8 @@ def spans(paths: int, first: int = 0) -> list[range]:
 
 def loads(model: Model, values: Values, paths: int, steppings: Sequence[Stepping]) -> Array:
     """What each cell takes of a group's memory. The state is copied often, and a history never."""
+    if not model.delays:
+        return np.full(len(steppings), float(paths * len(model.compartments)))
     history = numbers_per_path(model, values, np.array([stepping.dt for stepping in steppings]))
     return paths * (len(model.compartments) + history / _STATE_COPIES)
 
