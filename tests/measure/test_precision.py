@@ -6,13 +6,13 @@ from statistics import NormalDist
 import numpy as np
 import pytest
 from scipy.special import gammaln
-from support import case, make_model
+from support import case, example, make_model
 from typer.testing import CliRunner
 
 from epiphase import InputError, simulate_model
 from epiphase.cli import app
 from epiphase.measure import stopping
-from epiphase.measure.cells import measure
+from epiphase.measure.cells import measure, measure_growth_alone
 from epiphase.measure.settings import Settings
 from epiphase.model.core import take
 
@@ -183,3 +183,12 @@ def test_the_mean_allows_for_paths_too_rare_to_be_sampled():
     mean, se = (np.array([run[f"mean_infected{end}"] for run in runs]) for end in ("", "_se"))
     assert np.median(mean) < exact / 10 and np.median(se) < 10 * exact
     assert (np.abs(mean - exact) < 1.96 * se).sum() >= 17
+
+
+def test_a_growth_rate_far_from_zero_takes_fewer_paths():
+    model = example("seir")
+    settings = Settings(10**6, 100, precision=0.05, doublings=0)
+    found = measure_growth_alone(model, model.values({"b": np.array([1.0, 1.2])}), settings)
+    (far, near), se = found["growth_rate"], found["growth_rate_se"][0]
+    assert abs(near) < 0.01 and found["growth_rate_paths"].tolist() == [128, settings.typical_paths]
+    assert abs(far + 0.065946) < 3.29 * se and se < 0.1 * abs(far)
