@@ -10,13 +10,13 @@ from epiphase.aggregate.sensitivity import (
     overall_extinction,
     sensitivity_table,
 )
-from epiphase.study.sample import _unit_design, sobol_columns
+from epiphase.study.sample import unit_design, sobol_columns
 
 NAMES = ["a", "b", "c"]
 
 
 def design(points, seed=0):
-    draws = _unit_design(NAMES, points, seed)
+    draws = unit_design(NAMES, points, seed)
     return {name: pairs[:, 0] for name, pairs in draws.items()}, sobol_columns(draws)
 
 

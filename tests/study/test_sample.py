@@ -1,6 +1,7 @@
 """A study with a `sample`: its ranges, its chunks and its results."""
 
 import re
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -90,12 +91,13 @@ def study(points, sobol="all", ranges="R0: {from: 0.5, to: 3}, gamma: {share: 0.
 def test_more_points_keep_the_chunks(tmp_path):
     (tmp_path / "sis.yaml").write_text(SIS)
 
+    @cache
     def chunks(*arguments, **keys):
         document = parse_document(study(*arguments, **keys), str(tmp_path / "study.yaml"))
         return set(make_plan(merged([document]), None).studies["map"]["sis"].chunks)
 
     assert chunks(64, "none") == chunks(64, "derived") < chunks(64) < chunks(100)
-    assert len(chunks(100) - chunks(4096)) == 2  # the last of the sample, and of the Sobol design
+    assert len(chunks(100) - chunks(1024)) == 2  # the last of the sample, and of the Sobol design
     assert chunks(64) == chunks(64, ranges="gamma: {share: 0.5}, R0: {from: 0.5, to: 3}")
     assert not chunks(64) & chunks(64, more="seed: 1")
     for more in ("chunk_size: 8", "control: {horizon: 2}"):

@@ -3,7 +3,7 @@
 An interval has three parts.
 
 - The sample is finite. The points are resampled, as if they were independent. A quasi-random
-  design is more even than that, so this errs on the wide side.
+  design is mostly more even than that, but see `_unevenness`.
 - The quantity has an error, and cells share their noise, so resampling them does not show it. But a
   correlation is the cosine of an angle between two vectors, and a Sobol index is the squared cosine
   of that between the quantity y and a subspace. An error e turns y by at most arcsin(|e| / |y|),
@@ -19,7 +19,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from epiphase.measure.statistics import z_score
-from epiphase.model.core import Array
+from epiphase.model.core import Array, Index
 
 CONFIDENCE = 0.95
 _RESAMPLES = 400
@@ -42,20 +42,20 @@ def prcc(inputs: Array, output: Array, jittered: list[Array]) -> Estimate:
     changes the ranks most stands for the error.
     """
     known = np.isfinite(output)
-    x, y = inputs[known], output[known]
-    value, unexplained = _partial_correlations(x, y)
+    y, levels = output[known], _levels(inputs[known], output[known])
+    value, unexplained = _partial_correlations(levels)
     change = max(np.linalg.norm(rankdata(other[known]) - rankdata(y)) for other in jittered)
     with np.errstate(divide="ignore"):
         turn = _turn(change / unexplained if change else np.zeros_like(value))
     angle = np.arccos(value)
     least, most = np.cos([np.minimum(angle + turn, np.pi), np.maximum(angle - turn, 0)])
     z = _fisher(value)
-    spread = _resampled(lambda at: _fisher(_partial_correlations(x[at], y[at])[0]), len(y), z)
+    spread = _resampled(lambda at: _fisher(_partial_correlations(levels[at])[0]), len(y), z)
     low, high = _interval(
         value,
         (value - np.tanh(z - spread), np.tanh(z + spread) - value),
         (value - least, most - value),
-        [_partial_correlations(inputs, filled)[0] for filled in _filled(output)],
+        [_partial_correlations(_levels(inputs, filled))[0] for filled in _filled(output)],
     )
     return Estimate(value, np.fmax(low, -1), np.fmin(high, 1))
 
@@ -65,14 +65,27 @@ def _fisher(correlation: Array) -> Array:
     return np.arctanh(correlation * (1 - 1e-15))
 
 
-def _partial_correlations(inputs: Array, output: Array) -> tuple[Array, Array]:
+def _levels(inputs: Array, output: Array) -> Index:
+    """[point, column]: the values in order, numbered on from those of the column before."""
+    levels = rankdata(np.column_stack([inputs, output]), "dense", axis=0).astype(np.intp) - 1
+    return levels + len(output) * np.arange(levels.shape[1])
+
+
+def _centred_ranks(levels: Index) -> Array:
+    """Of any rows of `_levels`, by counting: a resample need not be sorted again."""
+    counts = np.bincount(levels.ravel())
+    middles = np.cumsum(counts) - counts / 2
+    return middles[levels] - len(levels) * (np.arange(levels.shape[1]) + 0.5)
+
+
+def _partial_correlations(levels: Index) -> tuple[Array, Array]:
     """For each input: the PRCC, and the length of the output's ranks that the others leave.
 
     Regress the output's ranks on those of all inputs. Input i then explains b² / P_ii more than
     the others do, where b is its coefficient and P the inverse of the inputs' Gram matrix. The PRCC
     squared is that part's share of what the others leave. If they leave nothing, it is taken as 0.
     """
-    ranks = rankdata(np.column_stack([inputs, output]), axis=0) - (len(output) + 1) / 2
+    ranks = _centred_ranks(levels)
     x, y = ranks[:, :-1], ranks[:, -1]
     inverse = np.linalg.pinv(x.T @ x, hermitian=True)
     coefficients = inverse @ (x.T @ y)
@@ -97,14 +110,39 @@ def sobol(outputs: Array, error: float) -> Estimate:
     angle = np.arccos(np.sqrt(share))
     least, most = np.cos([np.minimum(angle + turn, np.pi / 2), np.maximum(angle - turn, 0)]) ** 2
     spread = _resampled(lambda at: sobol_values(whole[at]), len(whole), value)
+    spread *= _unevenness(len(whole))
     low, high = _interval(
         value,
-        (spread, spread),
+        (spread, _upwards(whole, value[1], spread)),
         (share - least, most - share),
         [sobol_values(filled) for filled in _filled(outputs)],
     )
     # An index lies between 0 and 1, but its estimate need not. An undefined end gives way too.
     return Estimate(value, np.minimum(np.fmax(low, 0), value), np.maximum(np.fmin(high, 1), value))
+
+
+def _unevenness(points: int) -> float:
+    """By how much a Sobol index may scatter more than it would over independent points.
+
+    A short Sobol' sequence covers some pairs of dimensions badly, and an index rests on one pair:
+    a parameter's two draws. Over seeds, with 3 to 10 parameters, the worst index scattered about
+    twice as much at 32 points, and 1.1 to 1.3 times at 256 and more if the quantity was a step.
+    """
+    return 1.25 + 24 / points
+
+
+@np.errstate(all="ignore")
+def _upwards(outputs: Array, total: Array, spread: Array) -> Array:
+    """How far the true indices may lie above their estimates, where `spread` is the resamples'.
+
+    A total index is a mean of squares. If its estimate is too low then so is its spread, which is
+    therefore taken on a log scale. If a parameter has changed no cell at all, it may yet change a
+    share z²/n of them, by as much as a fresh draw does.
+    """
+    squares = (outputs[:, 0] - outputs[:, 1]) ** 2
+    a_change = (squares**2).sum() / squares.sum() / (2 * outputs[:, :2].var())
+    unseen = a_change * z_score(CONFIDENCE) ** 2 / len(outputs)
+    return np.where(total > 0, [spread[0], total * np.expm1(spread[1] / total)], unseen)
 
 
 @np.errstate(all="ignore")
@@ -126,7 +164,7 @@ def _turn(relative_error: Array | float) -> Array:
     return np.where(size < 1, np.arcsin(np.minimum(size, 1)), np.pi)
 
 
-def _resampled(statistic: Callable[[Array], Array], count: int, value: Array) -> Array:
+def _resampled(statistic: Callable[[Index], Array], count: int, value: Array) -> Array:
     """The bootstrap's half-width; NaN if the statistic is undefined on some resample.
 
     It is the size that 95% of the deviations stay within. That holds its coverage better than

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epiphase.report.axes import legend, note
-from epiphase.report.style import BLUE, GREEN, ORANGE, VERMILION, Style, plain
+from epiphase.report.style import BLUE, GREEN, ORANGE, PAGE, VERMILION, Style, plain
 
 _MOST_BARS = 12
 _TITLES = {
@@ -31,26 +31,30 @@ def sensitivity_figure(dataset: xr.Dataset, style: Style) -> Figure:
     table = pd.DataFrame(json.loads(dataset.attrs["sensitivity"]))
     count = table["parameter"].nunique()
     height = max(1.9, 0.75 + 0.24 * min(count, _MOST_BARS))
-    figure = style.figure(7.2, 2 * height + 0.85)
+    figure = style.figure(PAGE, 2 * height + 0.85)
     *panels, rates = figure.subplots(2, 3).flat
     for ax, (quantity, title) in zip(panels, _TITLES.items(), strict=True):
         ranked_bars(ax, table[table["quantity"] == quantity], title, style)
     _growth_rates(rates, dataset)
-    for ax in figure.axes:
-        ax.spines[["top", "right"]].set_visible(False)
     names = " / ".join(style.title(dataset.attrs[f"{kind}_name"]) for kind in ("study", "model"))
     shown = f", the {_MOST_BARS} strongest of {count} parameters" if count > _MOST_BARS else ""
     heading = f"{names}: {dataset['outcome'].size:,} points{shown}, 95% intervals"
     figure.suptitle(f"{heading}\n{_shares(dataset)}")
     legend(figure, figure.axes, 5)
-    figure.caption = (
-        f"Which parameters matter, over {dataset['outcome'].size:,} quasi-random points of their "
-        f"ranges{shown}, with 95% intervals. A partial rank correlation gives the direction of an "
-        "effect. Where Sobol indices are shown, the first-order index is the share of the variance "
-        "that a parameter explains alone, and the total index adds its interactions. The last "
-        "panel sets the sample's growth rates against zero."
-    )
+    figure.caption = _caption(dataset, count)
     return figure
+
+
+def _caption(dataset: xr.Dataset, parameters: int) -> str:
+    study = json.loads(dataset.attrs["study"])
+    return (
+        f"Sensitivity over {dataset['outcome'].size:,} quasi-random points in the ranges of "
+        f"{parameters} parameter{'s' * (parameters > 1)}, strongest first. A partial rank "
+        "correlation gives the direction of an effect. A first-order Sobol index is the share of "
+        "the variance that a parameter explains alone, and a total index adds its interactions. "
+        "Lines are 95% intervals, which include the error of simulation. The last panel sets the "
+        f"growth rates against zero. Paths were followed to t = {study['horizon']:g}."
+    )
 
 
 def _shares(dataset: xr.Dataset) -> str:

@@ -38,7 +38,7 @@ def draw(study: StudySection, model: Model, document: Document, place: Place) ->
     if count > limits.CELLS:
         cause = f"make {count:,} cells with the Sobol design, past the limit of {limits.CELLS:,}."
         raise document.error(f"{cause} Use fewer, or `sobol: none`.", *place, "points")
-    unit, draws = _unit_design(list(ranges), section.points, study.seed), {}
+    unit, draws = unit_design(list(ranges), section.points, study.seed), {}
     for name, spec in ranges.items():
         check_axis(model, name, document.where(*place, "ranges", name))
         try:
@@ -100,7 +100,7 @@ def _around(spec: SampleRange, default: float) -> SampleRange:
     return spec.model_copy(update={"start": low, "to": high, "share": None})
 
 
-def _unit_design(names: list[str], points: int, seed: int) -> dict[str, Array]:
+def unit_design(names: list[str], points: int, seed: int) -> dict[str, Array]:
     """Name -> [point, A or B], uniform on (0, 1). The order of the names does not matter."""
     from scipy.stats import qmc  # slow to import
 
