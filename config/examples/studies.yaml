@@ -40,3 +40,14 @@ studies:
   parameter_sets:
     models: [sis.yaml]
     cells: cells.csv
+  uncertainty:  # which parameters matter, and how likely extinction is
+    models: [host_vector.yaml]
+    sample:
+      points: 256
+      ranges:
+        bite: {from: 0.1, to: 0.8}
+        to_host: {share: 50%}
+        gamma: {from: 0.05, to: 0.3, peak: 0.1}
+        mu: {from: 0.05, to: 0.5, scale: log}
+        sigma: {mean: 0.4, sd: 0.15, from: 0}
+    paths: 200

@@ -74,7 +74,9 @@ def _differentiate(
     model: Model, function: Function, value: float, error: float, used: set[str], seconds: float
 ) -> Derivatives:
     """In batches that double, until the next would pass the time. `used` are the names it reads."""
-    names = [name for name in model.parameters if name not in model.equilibria]
+    names = model.own_parameters
+    if not used.isdisjoint(set(model.parameters) - {*names}):
+        used = {*names}  # a constant that is worked out may depend on any of them
     used = used | {x.name for formula in model.initial.values() for x in formula.free_symbols}
     found = Derivatives(dict.fromkeys(names, 0.0), dict.fromkeys(names, 0.0))
     waiting = [name for name in names if used & {name, *model.following([name])}]
