@@ -115,7 +115,9 @@ def test_a_column_without_an_index_keeps_its_rows_and_says_why():
         "p_extinct": "constant, at 0",
         "mean_infected": "constant within its error, at 1 ± 0.1",
     }
-    assert table.drop("growth_rate", level=0)[["prcc", "first_order", "total"]].isna().all(axis=None)
+    assert (
+        table.drop("growth_rate", level=0)[["prcc", "first_order", "total"]].isna().all(axis=None)
+    )
     assert table.loc["growth_rate"].prcc.tolist() == pytest.approx([1, 0, 0])
 
 

@@ -1,6 +1,7 @@
 """All the theory of one model at one set of values."""
 
 import math
+import time
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,9 @@ def analyze_model(
         except InputError as error:
             raise InputError(error.cause, "the Lyapunov function") from None
     orders = sorted({1.0, 2.0, *moment_orders(model)})
+    start = time.process_time()
     derived = derive(model, values, orders)
+    spent = time.process_time() - start
     r0, rate = _number(derived["r0"]), _number(derived["growth_rate_theory"])
     free, free_note = _disease_free(model, values)
     plain, method = noise_free(model), derived["growth_rate_method"][0]
@@ -69,7 +72,9 @@ def analyze_model(
     if endemic.size or not refused:
         gaussian, notes["quasi_endemic"] = _quasi_endemic(model, values, endemic, derived)
     error = _number(derived["growth_rate_theory_error"])
-    local, notes["derivatives"] = _derivatives(model, r0, rate, error or 0.0, all_derivatives)
+    local, notes["derivatives"] = _derivatives(
+        model, r0, rate, error or 0.0, spent, all_derivatives
+    )
     claims: dict[str, dict[str, Any]] = {}
     for name, verdict in judge(model, values, derived).items():
         claim, holds = model.claims[name], bool(verdict.holds[0])
@@ -114,15 +119,18 @@ def analyze_model(
 
 
 def _derivatives(
-    model: Model, r0: float | None, rate: float | None, error: float, every_one: bool
+    model: Model, r0: float | None, rate: float | None, error: float, spent: float, every_one: bool
 ) -> tuple[dict[str, Any], str]:
-    """The fields of the local sensitivity, and a note on those that are missing."""
+    """The fields of the local sensitivity, and a note on those that are missing.
+
+    `spent` is the time in which the rate was derived.
+    """
     seconds = math.inf if every_one else derivatives.SECONDS
     of_r0 = of_rate = derivatives.Derivatives()
     if r0:
         of_r0 = derivatives.r0_elasticities(model, r0, seconds)
     if rate is not None:
-        of_rate = derivatives.growth_rate_derivatives(model, rate, error, seconds)
+        of_rate = derivatives.growth_rate_derivatives(model, rate, error, seconds, spent)
     notes = []
     for label, found in (("R0", of_r0), ("λ", of_rate)):
         if lost := [n for n, x in found.value.items() if x is None and n not in found.skipped]:

@@ -21,9 +21,10 @@ from epiphase.theory.noise_centre import NoCentreError, noise_centres
 from epiphase.theory.published_r0 import published_r0
 from epiphase.theory.reproduction import reproduction_number
 
-SECONDS = 3.0  # of processor time for each of the two, unless all derivatives are asked for
+SECONDS = 4.0  # of processor time for each of the two, unless all derivatives are asked for
 _CENTRAL, _FORWARD = np.array([-2.0, -1, 1, 2]), np.array([1.0, 2, 3, 4])
-_STEP, _ROUGH_STEP = 1e-3, 1e-2  # relative; the second where the values have an error of their own
+_STEPS = 1e-3, 4e-2  # the least and the most, relative to the parameter
+_ROUNDING = 1e-11  # a growth rate with a larger error is numerical
 _TOLERANCE = 0.01  # of a slope: the most by which the parabolas' may differ from it
 _NEGLIGIBLE = 1e-6  # of the largest slope, with each in units of its parameter
 
@@ -55,8 +56,17 @@ def r0_elasticities(model: Model, r0: float, seconds: float) -> Derivatives:
     return found
 
 
-def growth_rate_derivatives(model: Model, rate: float, error: float, seconds: float) -> Derivatives:
-    """∂λ/∂p. Its elasticity would be infinite at the threshold, where it is of most interest."""
+def growth_rate_derivatives(
+    model: Model, rate: float, error: float, seconds: float, cell_seconds: float
+) -> Derivatives:
+    """∂λ/∂p. Its elasticity would be infinite at the threshold, where it is of most interest.
+
+    `cell_seconds` is what it took to derive `rate`. For a formula that is algebra, which is done
+    once. A numerical λ takes as long again in each cell, and may not be worth starting on.
+    """
+    if error > _ROUNDING and len(_CENTRAL) * cell_seconds > seconds:
+        names = list(model.own_parameters)
+        return Derivatives(dict.fromkeys(names), dict.fromkeys(names), names)
 
     def growth(values: Values) -> tuple[Array, Array]:
         try:
@@ -82,7 +92,7 @@ def _differentiate(
     waiting = [name for name in names if used & {name, *model.following([name])}]
     # Transmission first: it is wanted most, and it shows what size of slope is negligible.
     waiting.sort(key=lambda name: not any(x.has(symbol(name)) for x in model.new_infections))
-    search, count, spent, last = _Search(model, function, value, error, abs(value)), 2, 0.0, 0.0
+    search, count, spent, last = _Search(model, function, value, error, abs(value)), 1, 0.0, 0.0
     while waiting and spent + last * min(2, 2 * len(waiting) / count) <= seconds:
         start, (batch, waiting) = time.process_time(), (waiting[:count], waiting[count:])
         for name, (slope, slope_error) in search.slopes(batch).items():
@@ -123,7 +133,8 @@ class _Search:
 
     def _offsets(self, name: str) -> list[Array]:
         """To be tried in turn. A parameter that is 0 can only rise, and has no known unit."""
-        step = _STEP if self.error <= 1e-10 * abs(self.value) + 1e-14 else _ROUGH_STEP
+        # The parabolas' error grows like step², and that from the values like 1 / step.
+        step = np.clip(np.cbrt(self.error / (self.size or np.inf)), *_STEPS)
         if base := abs(self.model.parameters[name]):
             return [_CENTRAL * step * base * factor for factor in (1, 1 / 32)]
         return [_FORWARD * step * unit for unit in (1, 1e-3, 1e-6, 1e-9)]
@@ -147,7 +158,7 @@ class _Search:
         slope = weights @ changes
         threes = [slice(k, k + 3) for k in range(3) if 0 in nodes[k : k + 3]]
         gap = max(abs(_slope_weights(nodes[k]) @ changes[k] / step - slope) for k in threes)
-        from_values = np.abs(weights) @ np.append(self.error, errors)[order]
+        from_values = np.abs(weights) @ np.append(self.error, errors)[order] * changes.any()
         floor = _NEGLIGIBLE * self.size / (abs(self.model.parameters[name]) or 1)
         # The values' error excuses a gap, but at a shorter step it could hide a kink.
         allowance = -from_values if is_retry else 3 * from_values
