@@ -50,8 +50,8 @@ def one_sample(case: str, points: int, seed: int) -> Array:
     shared = random.normal() * stats.norm.ppf(cells[..., -1])
     noise = (shared + random.normal(size=shared.shape)) / np.sqrt(2)
     outputs = function(gaussian_sum(cells)) + error * noise
-    jittered = outputs[:, 0] + error * random.normal(size=points)
-    found = indices.prcc(own, outputs[:, 0], [jittered]), indices.sobol(outputs, error)
+    ends = outputs[:, 0] + error * stats.norm.ppf([[0.025], [0.975]])
+    found = indices.prcc(own, outputs[:, 0], ends), indices.sobol(outputs, error)
     _, low, high = (np.vstack(parts) for parts in zip(*found, strict=True))
     exact = exact_indices(variance_of)
     return np.array([(low - 1e-12 <= exact) & (exact <= high + 1e-12), (high - low) / 2])

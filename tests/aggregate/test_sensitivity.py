@@ -10,7 +10,7 @@ from epiphase.aggregate.sensitivity import (
     overall_extinction,
     sensitivity_table,
 )
-from epiphase.study.sample import unit_design, sobol_columns
+from epiphase.study.sample import sobol_columns, unit_design
 
 NAMES = ["a", "b", "c"]
 
@@ -40,7 +40,8 @@ def test_the_ishigami_function():
     outputs = outputs_of(ishigami, 2048)
     found = indices.sobol(outputs, 0.0)
     np.testing.assert_allclose(found.value, exact / parts.sum(), atol=0.02)
-    assert covers(found, exact / parts.sum()) and (found.high - found.low).max() < 0.15
+    assert covers(found, exact / parts.sum())
+    assert (found.high - found.low).max() < 0.15 * indices._unevenness(2048)
     given = {"f_A": outputs.T[:1], "f_B": outputs.T[1:2], "f_AB": outputs.T[2:, None]}
     peer = stats.sobol_indices(func={name: x.copy() for name, x in given.items()}, n=2048)
     np.testing.assert_allclose(found.value, [peer.first_order, peer.total_order], atol=1e-12)
@@ -53,7 +54,7 @@ def test_rank_correlations_of_a_gaussian_sum():
     output = np.exp(inputs @ weights)
     ranks = 6 / np.pi * np.arcsin(weights / np.sqrt(5) / 2)
     exact = ranks / np.sqrt(1 - (ranks**2).sum() + ranks**2)
-    found = indices.prcc(inputs, output, [output])
+    found = indices.prcc(inputs, output, np.array([output, output]))
     np.testing.assert_allclose(found.value, exact, atol=0.02)
     assert covers(found, exact) and (found.high - found.low).max() < 0.12
 
@@ -63,7 +64,7 @@ def test_a_partial_correlation_is_that_of_the_residuals():
     inputs = random.random((40, 3))
     output = np.round(3 * inputs[:, 0] - inputs[:, 1] + random.random(40))  # with ties
     x, y = stats.rankdata(inputs, axis=0), stats.rankdata(output)
-    for i, found in enumerate(indices.prcc(inputs, output, [output]).value):
+    for i, found in enumerate(indices.prcc(inputs, output, np.array([output, output])).value):
         others, both = np.column_stack([np.ones(40), np.delete(x, i, 1)]), np.c_[x[:, i], y]
         residuals = both - others @ np.linalg.lstsq(others, both)[0]
         assert found == pytest.approx(np.corrcoef(residuals.T)[0, 1])

@@ -4,10 +4,11 @@ An interval has three parts.
 
 - The sample is finite. The points are resampled, as if they were independent. A quasi-random
   design is mostly more even than that, but see `_unevenness`.
-- The quantity has an error, and cells share their noise, so resampling them does not show it. But a
-  correlation is the cosine of an angle between two vectors, and a Sobol index is the squared cosine
-  of that between the quantity y and a subspace. An error e turns y by at most arcsin(|e| / |y|),
-  however it is correlated between cells. This part is added to the first in quadrature.
+- The quantity has an error, and cells share their noise, so resampling them does not show it. The
+  worst correlation between the cells' errors is therefore assumed. A Sobol index is the squared
+  cosine of the angle between the quantity y and a subspace, and an error e turns y by at most
+  arcsin(|e| / |y|). A rank correlation is found again with each cell moved to the worse end of its
+  own interval. This part is added to the first in quadrature.
 - Some cells may have no value. The index is then that of the others, and the interval is widened by
   how far it moves if the missing values are all the lowest, or all the highest, of those seen.
 """
@@ -35,29 +36,46 @@ class Estimate(NamedTuple):
     high: Array
 
 
-def prcc(inputs: Array, output: Array, jittered: list[Array]) -> Estimate:
+def prcc(inputs: Array, output: Array, ends: Array) -> Estimate:
     """Of inputs[point, parameter] with output[point], which may hold NaN.
 
-    `jittered` are copies of the output, each moved by one standard error in some way. The one that
-    changes the ranks most stands for the error.
+    ends[lower or upper, point] are those of each output's own interval.
     """
     known = np.isfinite(output)
-    y, levels = output[known], _levels(inputs[known], output[known])
-    value, unexplained = _partial_correlations(levels)
-    change = max(np.linalg.norm(rankdata(other[known]) - rankdata(y)) for other in jittered)
-    with np.errstate(divide="ignore"):
-        turn = _turn(change / unexplained if change else np.zeros_like(value))
-    angle = np.arccos(value)
-    least, most = np.cos([np.minimum(angle + turn, np.pi), np.maximum(angle - turn, 0)])
+    levels = _levels(inputs[known], output[known])
+    value = _partial_correlations(levels)
+    least, most = _within_errors(levels, value, ends[:, known])
     z = _fisher(value)
-    spread = _resampled(lambda at: _fisher(_partial_correlations(levels[at])[0]), len(y), z)
+    spread = _resampled(lambda at: _fisher(_partial_correlations(levels[at])), len(levels), z)
     low, high = _interval(
         value,
         (value - np.tanh(z - spread), np.tanh(z + spread) - value),
         (value - least, most - value),
-        [_partial_correlations(_levels(inputs, filled))[0] for filled in _filled(output)],
+        [_partial_correlations(_levels(inputs, filled)) for filled in _filled(output)],
     )
     return Estimate(value, np.fmax(low, -1), np.fmin(high, 1))
+
+
+@np.errstate(all="ignore")
+def _within_errors(levels: Index, value: Array, ends: Array) -> tuple[Array, Array]:
+    """Each PRCC with every output at the end of its interval that lowers it, and that raises it.
+
+    A correlation r of the unit vectors x and y has the gradient x - r y. Here those are what the
+    other inputs leave of the ranks of one input, and of the output.
+    """
+    ranks = _centred_ranks(levels)
+    inputs, output = ranks[:, :-1], ranks[:, -1]
+    inverse = np.linalg.pinv(inputs.T @ inputs, hermitian=True)
+    coefficients, x = inverse @ (inputs.T @ output), inputs @ inverse / np.diag(inverse)
+    y = (output - inputs @ coefficients)[:, None] + coefficients * x
+    gradients = x / np.linalg.norm(x, axis=0) - np.nan_to_num(value * y / np.linalg.norm(y, axis=0))
+    moved, found = levels.copy(), np.array([value] * 3)
+    for index, gradient in enumerate(gradients.T):
+        for row, rises in enumerate([gradient < 0, gradient > 0]):
+            extreme = np.where(rises, ends[1], ends[0])
+            moved[:, -1] = rankdata(extreme, "dense") - 1 + len(levels) * len(value)
+            found[row, index] = _partial_correlations(moved)[index]
+    return found.min(axis=0), found.max(axis=0)
 
 
 def _fisher(correlation: Array) -> Array:
@@ -78,8 +96,8 @@ def _centred_ranks(levels: Index) -> Array:
     return middles[levels] - len(levels) * (np.arange(levels.shape[1]) + 0.5)
 
 
-def _partial_correlations(levels: Index) -> tuple[Array, Array]:
-    """For each input: the PRCC, and the length of the output's ranks that the others leave.
+def _partial_correlations(levels: Index) -> Array:
+    """The PRCC of each input with the output, which is the last column.
 
     Regress the output's ranks on those of all inputs. Input i then explains b² / P_ii more than
     the others do, where b is its coefficient and P the inverse of the inputs' Gram matrix. The PRCC
@@ -93,7 +111,7 @@ def _partial_correlations(levels: Index) -> tuple[Array, Array]:
         own = coefficients / np.sqrt(np.diag(inverse))
         left = np.hypot(own, np.linalg.norm(y - x @ coefficients))
         value = np.where(left > _ROUNDING * np.linalg.norm(y), own / left, 0.0)
-    return (value if y.any() else np.full_like(value, np.nan)), left
+    return value if y.any() else np.full_like(value, np.nan)
 
 
 def sobol(outputs: Array, error: float) -> Estimate:
@@ -158,10 +176,10 @@ def sobol_values(outputs: Array) -> Array:
     return np.array(parts) / (centred[:, :2].var() or np.nan)
 
 
-def _turn(relative_error: Array | float) -> Array:
+def _turn(relative_error: float) -> float:
     """The largest angle by which an error of this standard size turns a vector of length 1."""
-    size = z_score(CONFIDENCE) * np.asarray(relative_error)
-    return np.where(size < 1, np.arcsin(np.minimum(size, 1)), np.pi)
+    size = z_score(CONFIDENCE) * relative_error
+    return float(np.arcsin(size)) if size < 1 else np.pi
 
 
 def _resampled(statistic: Callable[[Index], Array], count: int, value: Array) -> Array:

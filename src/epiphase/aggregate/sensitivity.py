@@ -59,17 +59,16 @@ class Quantity:
         """The root mean square of the known standard errors."""
         return float(np.sqrt(np.mean(np.nan_to_num(self.se[np.isfinite(self.value)]) ** 2)))
 
-    def jittered(self) -> list[Array]:
-        """The values moved by their errors: all up, all down, and each on its own."""
-        se, own = np.nan_to_num(self.se), np.random.default_rng(0).standard_normal(len(self.se))
-        moves = [se, -se, own * se]
+    def ends(self) -> Array:
+        """[lower or upper, cell]: each value's interval, for what it may do to the ranks."""
+        se = np.nan_to_num(self.se)
+        moves = z_score(CONFIDENCE) * np.array([-se, se])
         if self.name == "p_extinct":  # cells where all paths do the same share a rank
-            inside = (self.value > 0) & (self.value < 1)
-            return [np.clip(self.value + inside * move, 0, 1) for move in moves]
+            return np.clip(self.value + moves * ((self.value > 0) & (self.value < 1)), 0, 1)
         if self.name == "mean_infected":  # a dying infection's spans hundreds of decades
             size = np.maximum(np.abs(self.value), se) + np.finfo(float).tiny
-            return [self.value * np.exp(move / size) for move in moves]
-        return [self.value + move for move in moves]
+            return self.value * np.exp(np.sign(self.value) * moves / size)
+        return self.value + moves
 
 
 def sensitivity_table(drawn: Columns, columns: Columns, further: Columns) -> pd.DataFrame:
@@ -95,7 +94,7 @@ def _rows(inputs: Array, own: Quantity, crossed: Quantity | None) -> dict[str, A
     if obstacle := _obstacle(own.value[:, None], own, count):
         notes.append(obstacle)
     else:
-        prcc = indices.prcc(inputs, own.value, own.jittered())
+        prcc = indices.prcc(inputs, own.value, own.ends())
         if np.isnan(own.se[np.isfinite(own.value)]).any():
             notes.append("its error is unknown in some cells, and not in the intervals")
         if crossed is None:

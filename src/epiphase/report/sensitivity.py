@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from epiphase.report.axes import legend, note
 from epiphase.report.style import BLUE, GREEN, ORANGE, PAGE, VERMILION, Style, plain
@@ -104,6 +105,7 @@ def _growth_rates(ax: Axes, dataset: xr.Dataset) -> None:
             ax.stairs(counts, edges, label=_TITLES[name], fill=True, color=GREEN, alpha=0.45)
         else:
             ax.stairs(counts, edges, label=_TITLES[name], color=VERMILION)
+    ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     ax.axvline(0, color="black", linewidth=0.8, linestyle="--")
     name = max(reversed(rates), key=lambda name: len(rates[name]))
     below = f"{(rates[name] < 0).sum():,} of {len(rates[name]):,}"
