@@ -151,6 +151,35 @@ def checks() -> list[Check]:
     ]
 
 
+def checks_of_other_noise() -> list[Check]:
+    """Environments, regimes, jumps and delays, also slow and rare ones.
+
+    Values that have no formula are those of tests/cases/noise/expected.json, where the delay's is
+    too rough. Here it is from 60 mirrored pairs of length 10⁴, in plain steps of 0.04 and 0.02,
+    extrapolated to a step of zero. Its standard error is 4e-5.
+    """
+
+    def check(title: str, model: str, column: str, exact: float, **parameters: float) -> Check:
+        path = CASES.parent / "noise" / f"{model}.yaml"
+        return Check(title, path, column, exact, 200, 200, parameters)
+
+    log_ou = 0.9 * math.exp(0.32) - 1
+    slow_chain, rare_regime = {"q12": 6e-6, "q21": 9e-6}, {"q12": 1e-6, "q21": 1, "beta2": 0.05}
+    return [
+        check("two regimes", "regimes", "growth_rate", 0.52),
+        check("the same", "regimes", "mean_infected", 47.4211),
+        check("10⁵ times slower", "regimes", "growth_rate", 0.52, **slow_chain),
+        check("a regime of share 10⁻⁶", "regimes", "growth_rate", 0.2 + 4.6e-6, **rare_regime),
+        check("log-OU", "environment", "growth_rate", log_ou),
+        check("the same", "environment", "mean_infected", 0.10722),
+        check("10⁴ times slower", "environment", "growth_rate", log_ou, theta=5e-5, xi=0.008),
+        check("jumps", "jumps", "growth_rate", -0.01308),
+        check("a delay", "delay", "growth_rate", 0.12666),
+        check("SEIR, log-OU", "seir_log_ou", "growth_rate", 0.00705),
+        check("SEIR, regimes", "seir_regimes", "growth_rate", -0.026288),
+    ]
+
+
 def interval(check: Check, model: Model, seed: int) -> tuple[float, float]:
     settings = Settings(
         check.paths, check.horizon, check.dt, seed, check.level, precision=check.precision
@@ -163,7 +192,7 @@ def interval(check: Check, model: Model, seed: int) -> tuple[float, float]:
 
 
 def main(only_precision: bool) -> None:
-    counts = []
+    counts, everything = [], checks() + checks_of_other_noise() + precision_checks()
 
     def row(check: Check) -> list[object]:
         model = load_model(check.model, check.parameters, check.initial)
@@ -174,7 +203,7 @@ def main(only_precision: bool) -> None:
 
     table(
         ["Model", "Result", "Exact", "Median half-width", f"Covered, of {SEEDS}"],
-        map(row, precision_checks() if only_precision else checks() + precision_checks()),
+        map(row, precision_checks() if only_precision else everything),
     )
     if min(counts) < LEAST:
         sys.exit(f"An interval covered its exact value fewer than {LEAST} times.")

@@ -170,6 +170,9 @@ def test_the_time_to_cross_between_two_wells_counts():
     times = find_surroundings(model, model.values({"s": [0, 0.2]})).environment_time
     kramers = math.pi / math.sqrt(2) * math.exp(0.5 / 0.2**2)
     assert times[0] == pytest.approx(0.5) and kramers / 2 < times[1] < 2 * kramers
+    # The first well alone would give 0.5, and both together give 0.
+    stuck = measured(model, {"s": 0.1}, paths=64)
+    assert np.isnan(stuck["growth_rate"]) and stuck["outcome_reason"] == "too_slow"
 
 
 def test_the_wait_for_a_regime():
@@ -277,10 +280,10 @@ def test_an_infection_invades_the_hosts_cycle_where_it_could_not_their_rest():
 def test_all_four_together_are_the_same_in_any_chunks():
     model = noise_case("together")
     values = model.values({"tau": [0, 1, 1, 3], "b": [1.5, 0.3, 1.5, 1.5], "nu": [1, 1, 0, 2]})
-    together = measure(model, values, Settings(100, 20.0, threads=2), [1])
+    together = measure(model, values, Settings(100, 20.0, threads=2))
     assert np.isfinite(together["growth_rate"]).all()
     for cell in range(4):
-        alone = measure(model, take(values, slice(cell, cell + 1)), Settings(100, 20.0), [1])
+        alone = measure(model, take(values, slice(cell, cell + 1)), Settings(100, 20.0))
         for name, column in alone.items():
             np.testing.assert_array_equal(column[0], together[name][cell], name)
 

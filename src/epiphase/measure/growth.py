@@ -260,10 +260,14 @@ class _Measurement:
 
 @np.errstate(all="ignore")
 def _transient_left(host: Host, burn_in: BurnIn) -> Array:
-    """A transient e^(-t/τ) that changed by 1 from T/2 to T has 1/(e^(T/2τ) - 1) left."""
+    """A transient e^(-t/τ) that changed by 1 from T/2 to T has 1/(e^(T/2τ) - 1) left.
+
+    An environment may rest in one well of its drift for long, and show no change at all. So nothing
+    is known of a burn-in that is shorter than the environment's own time.
+    """
     half = burn_in.time / 2
     left = np.maximum(1 / np.expm1(half / host.mixing_time), 1.0)
-    return np.where(half >= host.settling_time, left, np.inf)
+    return np.where((half >= host.settling_time) & (half >= host.environment_time), left, np.inf)
 
 
 def _leader(sample: Sample) -> Index:

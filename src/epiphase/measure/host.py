@@ -54,6 +54,8 @@ class Host:
     """After this, the model's coefficients are constant or repeat themselves."""
     mixing_time: Array
     """The longest time scale on which the population forgets its state."""
+    environment_time: Array
+    """The same, for its environment alone."""
     can_be_spent: Mask
     """The disease can change a total that nothing restores, as it does S in a closed SIR."""
     recovers: Mask
@@ -106,6 +108,7 @@ def find_host(model: Model, values: Values, horizon: float) -> Host:
         is_noisy=is_noisy,
         settling_time=settling,
         mixing_time=np.maximum(1 / slowest, _memory(host, values)),
+        environment_time=find_surroundings(host, values).environment_time,
         can_be_spent=can_be_spent,
         recovers=found.attracts_depleted[place] & survives & ~can_be_spent & ~wanders,
     )
@@ -121,7 +124,7 @@ def find_separate_environment(model: Model, values: Values, hosts: Host) -> Host
 
 def _without_population(host: Model, values: Values, settling: Array) -> Host:
     """Nothing at all, or an environment alone."""
-    count = count_cells(values)
+    count, surroundings = count_cells(values), find_surroundings(host, values)
     state, yes = np.ones((len(host.compartments), count)), np.ones(count, bool)
     return Host(
         model=host,
@@ -129,9 +132,10 @@ def _without_population(host: Model, values: Values, settling: Array) -> Host:
         rest=state,
         has_rest=yes,
         stays_at_rest=yes & (not host.environment),
-        is_noisy=find_surroundings(host, values).is_random,
+        is_noisy=surroundings.is_random,
         settling_time=settling,
         mixing_time=_memory(host, values),
+        environment_time=surroundings.environment_time,
         can_be_spent=~yes,
         recovers=yes,
     )

@@ -169,12 +169,18 @@ def of_one_cell(name: str, dataset: xr.Dataset, style: Style) -> str:
         "phase": _fate(model, dataset),
         "trajectories": f"Paths of {model}. Bands hold the middle 50% and 95% of the paths; the "
         "solid line is their mean, and the dashed line the solution without noise. Below each "
-        "compartment is its variance.",
+        f"compartment is its variance.{_surroundings(dataset)}",
         "densities": f"The distribution of {model} at t = {dataset['time'].values[-1]:g}: a "
         "histogram for each compartment, and the joint density of two.",
     }
     more = [text for variable, text in _SOMETIMES.get(name, {}).items() if variable in dataset]
     return _joined([texts[name], *more, _run(dataset)])
+
+
+def _surroundings(dataset: xr.Dataset) -> str:
+    parts = {"environment": "the environment", "regime": "the regimes"}
+    shown = [text for dimension, text in parts.items() if dimension in dataset.dims]
+    return f" The last panels show {' and '.join(shown)}." if shown else ""
 
 
 def _fate(model: str, dataset: xr.Dataset) -> str:

@@ -59,7 +59,7 @@ def trajectories_figure(dataset: xr.Dataset, style: Style) -> Figure:
     names, time = dataset["compartment"].values, dataset["time"].values
     noisy = bool((dataset["variance"] > 1e-24 * dataset["mean"] ** 2).any())
     outside = dataset.sizes.get("environment", 0) + ("regime" in dataset.dims)
-    columns = min(max(len(names), outside), _ROW)
+    columns = min(max(len(names), min(outside, 2)), _ROW)
     upper_rows = math.ceil(len(names) / columns) * (1 + noisy)
     rows = upper_rows + math.ceil(outside / columns)
     figure = style.figure(min(2.35 * columns, 7.2) + 1.2 * (columns == 1), 1.6 * rows + 0.65)
