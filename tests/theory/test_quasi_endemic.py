@@ -196,3 +196,14 @@ def test_paths_meet_the_law_at_small_noise_and_leave_it_at_large():
     mass = small.quasi_endemic_density * small.density_edges.diff("edge").values
     np.testing.assert_allclose(mass.sum("bin"), 1, atol=0.01)
     assert "quasi_endemic_ellipse" not in small  # S + I = 1
+
+
+def test_a_random_environment_leaves_no_equilibrium_at_rest():
+    """The drift alone is stable there, and no Wiener term of the population says otherwise."""
+
+    def under_noise(model):
+        return epiphase.analyze_model(model).endemic_stability[0]["stable_under_noise"]
+
+    reverting = "dx = theta*(b - x) dt + xi dW"
+    assert under_noise(sis({"rate": "x*S*I"}, {"x": 1}, environment=reverting)) is False
+    assert under_noise(sis({"rate": "c*S*I"}, regimes=REGIMES)) is False

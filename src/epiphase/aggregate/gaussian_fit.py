@@ -32,7 +32,7 @@ class _Law:
     def of(cls, found: QuasiEndemic, sums: list[tuple[str, ...]]) -> "_Law":
         parts = np.array([np.isin(found.names, names) for names in sums])
         logs = np.isin(found.names, found.logarithms)
-        state, is_log = parts @ found.state, ~(parts & ~logs).any(axis=1)
+        state, is_log = parts @ found.state, np.asarray((logs | ~parts).all(axis=1))
         slopes = parts * np.where(logs, found.state, 1) / np.where(is_log, state, 1)[:, None]
         return cls(state, is_log, slopes @ found.covariance @ slopes.T)
 

@@ -71,9 +71,9 @@ def analyze_model(
     gaussian, notes["quasi_endemic"] = None, ""  # without an equilibrium, its note says why
     if endemic.size or not refused:
         gaussian, notes["quasi_endemic"] = _quasi_endemic(model, values, endemic, derived)
-    error = _number(derived["growth_rate_theory_error"])
+    rate_error = _number(derived["growth_rate_theory_error"])
     local, notes["derivatives"] = _derivatives(
-        model, r0, rate, error or 0.0, spent, all_derivatives
+        model, r0, rate, rate_error or 0.0, spent, all_derivatives
     )
     claims: dict[str, dict[str, Any]] = {}
     for name, verdict in judge(model, values, derived).items():
@@ -97,7 +97,7 @@ def analyze_model(
         r0=r0,
         r0_next_generation=next_generation,
         growth_rate=rate,
-        growth_rate_error=error,
+        growth_rate_error=rate_error,
         growth_rate_lower=_number(derived["growth_rate_lower"]),
         growth_rate_upper=_number(derived["growth_rate_upper"]),
         growth_rate_method=derived["growth_rate_method"][0],

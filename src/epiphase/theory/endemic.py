@@ -182,7 +182,7 @@ def _is_displaced(model: Model, values: Values, state: Array) -> Mask:
     nearby = here | dict(zip(model.compartments, state * _scatter(len(state)), strict=True))
     formulas = [x for move in moves for x in move]
     at, near = (np.abs(evaluate(formulas, place)) for place in (here, nearby))
-    return (at > 1e-4 * near).any(axis=0)
+    return np.asarray((at > 1e-4 * near).any(axis=0))
 
 
 def _scatter(count: int) -> Array:
