@@ -119,3 +119,19 @@ def test_a_snapshot_hands_each_path_its_environment_and_regime():
     assert np.array_equal(second.regime(), first.regime())
     assert second.environment() == pytest.approx(first.environment(), abs=0.01)
     assert second.state() == pytest.approx(first.state(), rel=0.01)
+
+
+def test_square_root_noise_ends_an_infection_that_its_past_feeds():
+    """The equation is linear, so the mean is the solution without noise."""
+    model = make_model(
+        equations="dS = (I - I(t - 3)/2) dt - sqrt(I) dW\ndI = (I(t - 3)/2 - I) dt + sqrt(I) dW",
+        infected=["I"],
+        initial={"S": 998, "I": 2},
+    )
+    ensemble = start(model, Stepping(1 / 16), 1500, _noise=[0, 1])
+    for time in (5, 15):
+        ensemble.advance(16 * time)
+        assert_mean(ensemble.state()[1, 1], ensemble.state()[0, 1, 0])
+    ensemble.advance(16 * 60)
+    assert (ensemble.state()[1, 1] == 0).mean() > 0.99
+    assert ensemble.state().sum(axis=1) == pytest.approx(1000, rel=1e-12)

@@ -49,8 +49,9 @@ class Acceptance:
             tests.append(f"({trial.crossings} == 0.0) | {may_cross}")
         tests += [*stage.tests, *self._positivity_tests(stage, new)]
         tests += [f"abs({' + '.join(new.values())}) < 1e150", *self._variance_tests(loop, stage)]
+        before = {name: str(row) for name, row in stage.state.items()}
         if self.boundaries.zero_absorbs:
-            infected = self._absorb(loop, new)
+            infected = self._absorb(loop, stage, before, new)
         if self.boundaries.has_linear_limit:
             loop.lines.append(f"rescale += {' | '.join(self._out_of_range(loop, infected))}")
         accepted = loop.let("accepted", " & ".join(f"({test})" for test in tests))
@@ -69,7 +70,7 @@ class Acceptance:
             updates[row] = (f"lowest_{names[name]}", f"smaller({{old}}, {new[name]})")
         for name, row in workspace.step_integrals.items():
             held = workspace.surroundings.get(symbol(name))
-            ends = f"{held or stage.state[name]} + {held or new[name]}"  # the trapezoidal rule
+            ends = f"{held or before[name]} + {held or new[name]}"  # the trapezoidal rule
             updates[row] = (f"sum_{names[name]}", f"{{old}} + half_drift_step * ({ends})")
         updates |= {workspace.state[name]: (names[name], code) for name, code in new.items()}
         for row, (label, code) in updates.items():
@@ -115,11 +116,27 @@ class Acceptance:
             tests.append(f"{variances['of_others']} <= variance_limit")
         return tests
 
-    def _absorb(self, loop: Block, new: dict[str, str]) -> str:
-        """End an infection that has reached zero. The overshoot goes back, so totals are kept."""
-        names = self.workspace.names
+    def _absorb(
+        self, loop: Block, stage: Stage, before: dict[str, str], new: dict[str, str]
+    ) -> str:
+        """End an infection that has reached zero. The overshoot goes back, so totals are kept.
+
+        An infection that its past still feeds would gain by each overshoot, and never end. So it
+        owes the overshoot, and the next step starts by taking it back (full truncation).
+        """
+        workspace, names = self.workspace, self.workspace.names
+        sources, debts = susceptible_of(self.model), {}
+        if any(value.is_scaled for value in workspace.delayed):
+            debts = {x: workspace.new_state_row(f"owed_{names[x]}") for x in self.model.infected}
+        for name, debt in debts.items():
+            new[name] = loop.let(f"new_{names[name]}", f"{new[name]} + {debt}")
+            if source := sources.get(name):
+                new[source] = loop.let(f"new_{names[source]}", f"{new[source]} - {debt}")
         ended = loop.let("ended", f"{' + '.join(new[name] for name in self.model.infected)} <= 0.0")
-        for name, source in susceptible_of(self.model).items():
+        for name, debt in debts.items():
+            stage.carried[debt] = loop.let("owed", f"choose({ended}, {new[name]}, 0.0)")
+            before[name] = f"choose({ended}, 0.0, {before[name]})"
+        for name, source in sources.items():
             code = f"{new[source]} + ({new[name]} if {ended} else 0.0)"
             new[source] = loop.let(f"new_{names[source]}", code)
         for name in self.model.infected:

@@ -18,7 +18,7 @@ from epiphase.model.core import Array
 
 Integers = NDArray[np.int64]
 
-BATCH = 8  # steps whose noise is drawn at once, and then used by all cells
+_BATCH = 8  # steps whose noise is drawn at once, and then used by all cells
 MOST_HALVINGS = 44  # of one step, before the path counts as failed
 NEVER_SCALED, SCALED, TRUE_SIZE = range(3)  # a reading: of the uninfected; or of the infected
 
@@ -114,10 +114,11 @@ NO_POLICY = PolicyTable(np.zeros((1, 1, 1, 1)), 0.0, 0.0, 0.0, 0.0, 0.0)
 NO_RING = Ring(np.zeros((1,) * 5), np.zeros(0, np.int64), np.zeros((0, 4), np.int64), 0)
 
 
-def new_noise(wieners: int, level: int) -> Noise:
+def new_noise(wieners: int, level: int, cells: int) -> Noise:
+    batch = _BATCH if cells > 1 else 1  # one cell would only lose room in the cache
     return Noise(
-        np.zeros((BATCH, wieners, LANES)),
-        np.zeros(BATCH, np.uint64),
+        np.zeros((batch, wieners, LANES)),
+        np.zeros(batch, np.uint64),
         np.zeros((level + 1, wieners, LANES)),
         np.zeros(level + 1, np.uint64),
     )

@@ -4,7 +4,7 @@ All that fall in the noise step act one after another, in the order of their tim
 state that the last one left. That solves the jump part of the equation exactly, however many there
 are. Between two half steps of drift it has weak order 2 and strong order 1.
 
-A compensator that is proportional to its compartment is solved exactly beside the jumps. Both can
+Where jumps only multiply a compartment, their compensator is solved exactly beside them. Both can
 be far faster than their sum, and the drift step would then have to be short for nothing.
 
 The jumps run on the clock of the noise, which is half a step behind that of the drift. So if they
@@ -23,7 +23,7 @@ from epiphase.engine.environment_step import linear_slope
 from epiphase.engine.places import Row
 from epiphase.engine.regime_step import new_switch_clock, switch_call, table_by_regime
 from epiphase.engine.stage import Stage
-from epiphase.model.core import symbol
+from epiphase.model.core import TIME, Model, symbol
 from epiphase.model.jumps import Jump, JumpProcess, Mark
 from epiphase.model.structure import constants
 from epiphase.model.terms import Drift
@@ -37,25 +37,30 @@ def write_jump_step(stage: Stage) -> None:
 
 
 def _write_compensators(stage: Stage) -> None:
-    fixed, solved = set(constants(stage.model)), []
-    for term in (term for term in stage.model.terms_of_kind(Drift) if term.is_correction):
+    model, solved = stage.model, []
+    for term in (term for term in model.terms_of_kind(Drift) if term.is_correction):
         rates = {name: term.sign(name) * per_capita(term.rate, name) for name in sorted(term.ends)}
-        linear = [name for name, rate in rates.items() if rate.free_symbols <= fixed]
-        if not linear:
+        (own, rate), *others = rates.items()
+        if others or not (
+            rate.free_symbols <= set(constants(model)) and _is_only_scaled(model, own)
+        ):
             vanishing = (x for x in rates if term.rate.xreplace({symbol(x): sp.S.Zero}) == 0)
             stage.fast_rates += [_CAUTION * sp.Abs(rates[name]) for name in vanishing]
             continue
-        loop, own = stage.loop("A compensator, solved exactly"), linear[0]
-        exponent = f"noise_step * {loop.value(rates[own])}"
+        loop = stage.loop("A compensator, solved exactly")
+        exponent = f"noise_step * {loop.value(rate)}"
         factor = stage.function.constants.let("compensation", f"math.exp({exponent})")
-        old = {name: loop.value(symbol(name)) for name in rates}
-        for name, x in old.items():
-            taken = f"{x} + {old[own]} * (1.0 - {factor})"
-            stage.store(loop, name, f"{x} * {factor}" if name == own else taken)
+        stage.store(loop, own, f"{loop.value(symbol(own))} * {factor}")
         stage.tests.append(f"abs({exponent}) <= events.MOST_JUMPS")
         solved.append(term)
-    kept = tuple(term for term in stage.model.terms if term not in solved)
-    stage.model = replace(stage.model, terms=kept)
+    stage.model = replace(model, terms=tuple(term for term in model.terms if term not in solved))
+
+
+def _is_only_scaled(model: Model, name: str) -> bool:
+    """Whether jumps do nothing with a compartment but multiply it, in whatever order."""
+    x = symbol(name)
+    terms = [term for term in model.terms_of_kind(Jump) if name in term.ends or term.size.has(x)]
+    return all(term.ends == {name} and not per_capita(term.size, name).has(x) for term in terms)
 
 
 class _JumpWriter:
@@ -127,6 +132,7 @@ class _JumpWriter:
 
     def _act(self, block: Block, process: JumpProcess) -> None:
         """All sizes are found before any is applied."""
+        block.variables[TIME] = Variable("event_time", "event_time")
         for coefficient, table in self.coefficients.items():
             name = block.let(coefficient.name, f"work[{table.name} + event_regime]")
             block.variables[coefficient] = Variable(name, name)

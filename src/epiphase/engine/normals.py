@@ -74,23 +74,25 @@ def _box_muller(high: Any, low: Any) -> tuple[Any, Any]:
 
 
 @inlined
-def _random_bits(key: np.uint64, pair: int) -> tuple[Any, Any]:
-    bits = mix(key + U(pair) * GOLDEN)
+def _random_bits(key: np.uint64) -> tuple[Any, Any]:
+    bits = mix(key)
     return Whole(bits >> U(33)), Whole(bits >> U(1))
 
 
 @inlined
 def normal(key: np.uint64) -> float:
-    high, low = _random_bits(key, 0)
-    return float(np.float64(_box_muller(high, low)[0]))
+    high, low = _random_bits(key)
+    return np.float64(_box_muller(high, low)[0])
 
 
 @internal
 def draw(out: Array, key: np.uint64, path: int, lanes: int, size: float, mirror: bool) -> None:
     """For the paths from this even one on. The two of a pair are independent, or mirror images."""
     high, low, numbers = _local_row(Whole), _local_row(Whole), _local_row(Single)
+    own_key = key + U(path // 2) * GOLDEN
     for pair in range((lanes + 1) // 2):
-        high[pair], low[pair] = _random_bits(key, path // 2 + pair)
+        high[pair], low[pair] = _random_bits(own_key)
+        own_key += GOLDEN
     for pair in range((lanes + 1) // 2):
         first, second = _box_muller(high[pair], low[pair])
         numbers[2 * pair], numbers[2 * pair + 1] = first, (-first if mirror else second)
@@ -106,7 +108,7 @@ def draw_for(
     high, low, is_odd = _local_row(Whole), _local_row(Whole), _local_row(Whole)
     numbers = _local_row(Single)
     for lane in range(lanes):
-        high[lane], low[lane] = _random_bits(key, paths[lane] >> 1)
+        high[lane], low[lane] = _random_bits(key + U(paths[lane] >> 1) * GOLDEN)
         is_odd[lane] = paths[lane] & 1
     for lane in range(lanes):
         first, second = _box_muller(high[lane], low[lane])

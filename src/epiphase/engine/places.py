@@ -32,10 +32,14 @@ class Table:
     """Whether each line is stored as its running sums."""
 
     @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.lines), len(self.lines[0])
+
+    @property
     def size(self) -> int:
         return sum(map(len, self.lines))
 
     def entries(self, values: Values) -> Array:
         """[cell, line, entry]"""
         found = evaluate([formula for line in self.lines for formula in line], values)
-        return found.T.reshape(-1, len(self.lines), len(self.lines[0]))
+        return found.T.reshape(-1, *self.shape)

@@ -34,8 +34,8 @@ class Stage:
     """Rates per head that the drift step must be short against, beside those of its outflows."""
     tests: list[str] = field(default_factory=list)
     """Code for what else must hold in lane `i` for its step to be accepted."""
-    carried: dict[Row, Row] = field(default_factory=dict)
-    """A state row that is no compartment -> the row with its value if the step is accepted."""
+    carried: dict[Row, Row | str] = field(default_factory=dict)
+    """A state row that is no compartment -> where its new value is, if the step is accepted."""
     undoing: list[str] = field(default_factory=list)
     """Code that takes back the events of the lanes whose step was rejected."""
     overshot: Row | None = None

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from epiphase.engine import header
-from epiphase.engine.arguments import BATCH, Addresses, Noise, Paths, PolicyTable, Ring, Steps, Tree
+from epiphase.engine.arguments import Addresses, Noise, Paths, PolicyTable, Ring, Steps, Tree
 from epiphase.engine.brownian import walk
 from epiphase.engine.calling import call_at, merged
 from epiphase.engine.halving import Block, retake_in_halves
@@ -45,8 +45,8 @@ def advance(
     for index in range(blocks):
         lanes = min(LANES, paths.number - index * LANES)
         block = Block(paths.first + index * LANES, lanes, paths.antithetic)
-        for first in range(steps.start, steps.stop, BATCH):
-            last = min(first + BATCH, steps.stop)
+        for first in range(steps.start, steps.stop, len(noise.keys)):
+            last = min(first + len(noise.keys), steps.stop)
             _draw_batch(noise, np.uint64(paths.seed), block, steps, first, last)
             for cell in range(cells):
                 own = work[cell, index]
