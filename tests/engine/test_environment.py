@@ -6,7 +6,9 @@ from running_paths import assert_mean, growth_rate, order, run
 from scipy import integrate, stats
 from support import NOISE_EXPECTED, make_model, noise_case
 
+from epiphase import simulate_model
 from epiphase.engine.stepping import Stepping
+from epiphase.measure.time_scales import find_time_scales
 
 PATHS = 40_000
 MANY = make_model(
@@ -78,3 +80,21 @@ def test_a_log_ou_rate_gives_the_growth_rate_even_where_steps_are_halved():
     assert ensemble.environment().min() < 0 and not ensemble.went_negative().any()
     assert ensemble.state().sum(axis=1) == pytest.approx(1, abs=1e-12)
     assert_mean(ensemble.state()[0, 1], expected["mean_infected"], 3 * expected["mean_infected_se"])
+
+
+def test_a_rate_written_as_a_compartment_near_zero_gets_the_step_of_its_reversion():
+    model = make_model(
+        compartments=["S", "I", "x"],
+        equations="""
+            dS = (I - (1.2 + x)*S*I) dt
+            dI = ((1.2 + x)*S*I - I) dt
+            dx = 0.5*(0.001 - x) dt + 0.3 dW
+        """,
+        infected=["I"],
+        initial={"S": 0.9, "I": 0.1, "x": 0},
+    )
+    assert "x" in model.compartments
+    assert find_time_scales(model, model.values()).speed < 4
+    found = simulate_model(model, paths=256, horizon=50)
+    assert found["dt"] > 0.02
+    assert abs(found["growth_rate"] - 0.201) < 4 * found["growth_rate_se"] < 0.05

@@ -142,7 +142,13 @@ def find_time_scales(model: Model, values: Values) -> TimeScales:
 
     at_rest = variances(seeded, np.abs(seeded))
     start_size, rest_size = np.maximum(start, 1e-3 * size), np.maximum(rest, 1e-3 * size)
-    healthy = variances(np.where(infected[:, None], 0.0, rest), rest_size) / rest_size**2
+    healthy = variances(np.where(infected[:, None], 0.0, rest), rest_size)
+    # Where zero is a value like any other, as for an Ornstein-Uhlenbeck rate, noise per head means
+    # nothing. The noise is then held against the spread that it makes, variance/(2 * reversion).
+    signed = ~positive & ~np.isin(model.compartments, list(boundaries.attainable))
+    own_slopes = np.diagonal(slopes(mean, values, rest, range(len(rest))), axis1=1, axis2=2).T
+    spread = np.fmin(np.sqrt(healthy / (2 * np.abs(own_slopes))), size)
+    healthy /= np.where(signed[:, None], np.fmax(rest_size, spread), rest_size) ** 2
     felt = felt_model(model)
     felt_surroundings, events = find_surroundings(felt, values), find_events(felt, values)
     return TimeScales(
