@@ -73,23 +73,30 @@ def _in_regime(model: Model, values: Values, regime: Regime, orders: Sequence[fl
     seeded, cells = structure.seeded_infected(model, values), np.arange(len(regime.cells))
     found = Growth.unknown(len(cells), len(orders))
     if not model.other_terms:
-        system = linearise(model, values, regime.states, regime.times).at_pace(regime.pace)
-        plain = exponents(system, regime.period, orders, seeded)
-        error = plain.error
-        if switches(model) and is_forced(model, relevant_hosts(model)):
-            error = error + _error_from_orbit(model, values, regime, seeded, plain.rate)
-        found.settle(
-            cells, np.where(np.isnan(error), np.nan, plain.rate), error, METHODS[plain.method]
-        )
-        found.moments[:] = plain.moments
-        stays = ~is_random(model, values, regime) & withstands_noise(model, values, regime)
-        cells = np.flatnonzero(~stays | (plain.method == Method.UNKNOWN))
+        quiet = np.flatnonzero(~is_random(model, values, regime))
+        if len(quiet):
+            some, centre = take(values, quiet), regime.take(quiet)
+            found.enter(quiet, _on_the_regime(model, some, centre, seeded[:, quiet], orders))
+            done = found.method[quiet] != METHODS[Method.UNKNOWN]
+            cells = np.setdiff1d(cells, quiet[done & withstands_noise(model, some, centre)])
     if len(cells):
         some, centre = take(values, cells), regime.take(cells)
         found.enter(cells, general_growth(model, some, centre, seeded[:, cells], orders))
         # Gains and losses that cancel leave their rounding.
         found.widen(cells, 1e-13 * _gains(model, some, centre))
     return found
+
+
+def _on_the_regime(
+    model: Model, values: Values, regime: Regime, seeded: Mask, orders: Sequence[float]
+) -> Growth:
+    system = linearise(model, values, regime.states, regime.times).at_pace(regime.pace)
+    plain = exponents(system, regime.period, orders, seeded)
+    error = plain.error
+    if switches(model) and is_forced(model, relevant_hosts(model)):
+        error = error + _error_from_orbit(model, values, regime, seeded, plain.rate)
+    rate = np.where(np.isnan(error), np.nan, plain.rate)
+    return Growth(rate, error, rate - error, rate + error, plain.moments, METHODS[plain.method])
 
 
 def _on_limit_cycles(model: Model, values: Values, orders: Sequence[float]) -> Growth:

@@ -111,6 +111,8 @@ def centred_frame(system: Changes, weights: Array, shape: Shape) -> Frame | None
     gap = -np.linalg.eigvals(restoring).real.max()
     if not gap > 1e-9 * np.abs(mean).max():
         return None
+    if shape is Shape.SPHERE and not _stays_near(turned, restoring, weights):
+        return Frame(basis[None], shape)
     pushes = [
         turned.noise[0, ..., 1:, 0],
         turned.jumps[0, ..., 1:, 0] * np.sqrt(turned.rates[0, ..., None]),
@@ -121,6 +123,24 @@ def centred_frame(system: Changes, weights: Array, shape: Shape) -> Frame | None
     spread = math.sqrt(max(variances.max(), 1e-12))
     basis[1:] = (axes / np.sqrt(np.maximum(variances / spread**2, 1e-4))).T @ basis[1:]
     return Frame(basis[None], shape, min(spread, 1.0))
+
+
+def _stays_near(turned: Changes, restoring: Array, weights: Array) -> bool:
+    """Whether a small departure from the resting mix decays in mean square.
+
+    Noise that leaves that mix alone may still repel from it. It then has a growth rate of its own,
+    which is not the top one.
+    """
+    eye = np.eye(len(restoring))
+    noise = np.concatenate(
+        [turned.noise, turned.jumps * np.sqrt(turned.rates)[..., None, None]], 2
+    )[0]
+    relative, total = noise[..., 1:, 1:] - noise[..., :1, :1] * eye, noise[..., 0, 0]
+    drift = restoring - np.einsum("p,pk,pkij->ij", weights, total, relative)
+    squares = np.einsum("p,pkij,pklm->iljm", weights, relative, relative).reshape(eye.size, -1)
+    return bool(
+        np.linalg.eigvals(np.kron(drift, eye) + np.kron(eye, drift) + squares).real.max() < 0
+    )
 
 
 @cache
@@ -203,9 +223,10 @@ class MixMotion:
         rest = powers(self.points.shape[1] - 1, degree)
         exponents = np.column_stack([degree - rest.sum(axis=1), rest])
         per_head = self._shocks / self.points[:, None]
-        logs = self._velocity / self.points - (per_head**2).sum(axis=-2) / 2
-        noise = (per_head - self._norm_noise[..., None]) @ exponents.T
-        drift = (logs - self._norm_drift[..., None]) @ exponents.T + (noise**2).sum(axis=-2) / 2
+        logs = self._velocity / self.points - np.einsum("...ki,...ki->...i", per_head, per_head) / 2
+        noise = np.tensordot(per_head - self._norm_noise[..., None], exponents.T, 1)
+        drift = np.tensordot(logs - self._norm_drift[..., None], exponents.T, 1)
+        drift += np.einsum("...kf,...kf->...f", noise, noise) / 2
         value = _monomials(self.points, exponents)
         return value, value * drift, value[:, None] * noise, _monomials(self._jumped[0], exponents)
 

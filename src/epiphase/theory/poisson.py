@@ -18,7 +18,8 @@ residual, since two degrees can agree by chance.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,7 +34,7 @@ _COSTLY, _AIM_IF_COSTLY = 2e8, 4e-4  # beyond such work, a further degree would 
 _MOST_NUMBERS = 3e7  # in the matrix of one cell
 _BATCH = 4e5  # numbers in the matrices of cells that are solved together
 # The residual nearly averages out, and does so best where the points follow the true law.
-_RESIDUAL_SHARE = {Shape.SIMPLEX: 0.02, Shape.PLANE: 0.2, Shape.SPHERE: 0.5}
+_RESIDUAL_SHARE = {Shape.SIMPLEX: 0.08, Shape.PLANE: 0.2, Shape.SPHERE: 0.5}
 
 
 @dataclass(frozen=True)
@@ -58,12 +59,15 @@ def converge(
     """
     count = len(scale)
     best, least = np.full(count, np.nan), np.full(count, np.inf)
-    last, last_change = np.full((2, count), np.nan)
+    last, last_change, last_residual = np.full((3, count), np.nan)
     cells, was_slow = np.arange(count), np.zeros(count, bool)
     for degree in DEGREES:
         found = estimate(degree, cells) if len(cells) else None
         if found is None:
             break
+        # A residual that leaps shows more functions than the nodes can tell apart, and no rate.
+        broken = found.residual > 5 * last_residual[cells] + 1e-12 * scale[cells]
+        found.rate[broken], last_residual[cells] = np.nan, found.residual
         change = np.abs(found.rate - last[cells])
         error = _error(found, change, last_change[cells], was_slow[cells])
         # An earlier degree is kept only with an error that covers all that came after it.
@@ -81,8 +85,10 @@ def _error(found: Estimate, change: Array, last_change: Array, was_slow: Mask) -
     # Unless the change is falling fast, the rest of the series may add up to more.
     tail = np.where(change < last_change / 3, change, 3 * change)
     tail = np.where(np.isnan(last_change), np.clip(found.residual, change, tail), tail)
-    # After an erratic step, a small change may be chance.
-    tail = np.maximum(tail, np.where(was_slow, last_change / 3, 0.0))
+    # A change far below the one before may be chance, above all after an erratic step.
+    tail = np.where(
+        np.isnan(last_change), tail, np.maximum(tail, last_change / np.where(was_slow, 3, 15))
+    )
     return np.maximum(tail, _RESIDUAL_SHARE[found.shape] * found.residual) + found.unseen
 
 
@@ -94,33 +100,52 @@ def least_squares(
 
     None if it would take too long.
     """
-    count, size = frame.basis.shape[:2]
-    # A rough function of the surroundings has a small coefficient, and needs less of the mix.
-    degrees = np.maximum(2, 2 * np.ceil(degree * (1 - basis.roughness) / 2 - 1e-9)).astype(int)
+    count = len(frame.basis)
+    layout = _layout(frame, basis, degree, degree)
     if frame.shape is Shape.PLANE:  # it has many coordinates, on which little depends
-        degree, degrees = min(degree, 4), np.minimum(degrees, 4)
-    columns = sum(math.comb(n + size - 1, n) for n in degrees)
-    functions = math.comb(degree + size - 1, degree)
-    is_sparse = frame.shape is Shape.SIMPLEX and len(basis.weights) < 4
-    many = 4 if is_sparse or frame.shape is Shape.SPHERE else 2
-    points, shares = frame.points(1 if size == 1 else many * functions)
-    rows = len(points) * len(basis.weights)
-    if rows * columns**2 > _MOST_WORK or rows * columns > _MOST_NUMBERS:
+        layout = _layout(frame, basis, degree, 4)
+        layout = layout if layout.work < _MOST_WORK / 10 else _layout(frame, basis, degree, 2)
+    degrees, rows, columns = layout
+    if layout.work > _MOST_WORK or rows * columns > _MOST_NUMBERS:
         return None
+    points, shares = frame.points(rows // len(basis.weights))
     rate, residual = np.full((2, count), np.nan)
     for cells in np.array_split(
         np.arange(count), min(count, math.ceil(count * rows * columns / _BATCH))
     ):
         system = frame.take(cells).applied(system_of(cells))
-        motion = MixMotion(system, points, frame.shape)
-        blocks = [_generator(motion, basis, n, degrees == n) for n in np.unique(degrees)[::-1]]
+        used = system.noise.any(axis=(0, 1, 3, 4))  # most Wiener processes drive only hosts
+        motion = MixMotion(replace(system, noise=system.noise[:, :, used]), points, frame.shape)
+        own = replace(basis, noise=basis.noise[:, used]) if basis.noise.size else basis
+        blocks = [_generator(motion, own, n, degrees == n) for n in np.unique(degrees)[::-1]]
         growth = motion.growth[..., None]
         # The monomials add up to 1, which L takes to 0. So one of them makes room for λ.
         matrix = np.concatenate([blocks[0][..., 1:], *blocks[1:], np.ones_like(growth), growth], -1)
         weights = _row_weights(system, basis.weights)[..., None] * shares
         matrix *= np.sqrt(weights)[..., None]
         rate[cells], residual[cells] = _solve(matrix.reshape(len(cells), rows, -1))
-    return Estimate(rate, residual, frame.shape, rows * columns**2)
+    return Estimate(rate, residual, frame.shape, layout.work)
+
+
+class _Layout(NamedTuple):
+    degrees: Index
+    """In the mix, for each function of the surroundings."""
+    rows: int
+    columns: int
+
+    @property
+    def work(self) -> float:
+        return float(self.rows) * self.columns**2
+
+
+def _layout(frame: Frame, basis: Basis, degree: int, highest: int) -> _Layout:
+    # A rough function of the surroundings has a small coefficient, and needs less of the mix.
+    degrees = 2 * np.ceil(degree * (1 - basis.roughness) / 2 - 1e-9).astype(np.intp)
+    degrees, size = np.clip(degrees, 2, highest), frame.basis.shape[-1]
+    functions = [math.comb(n + size - 1, n) for n in degrees.tolist()]
+    is_sparse = frame.shape is Shape.SIMPLEX and len(basis.weights) < 4
+    points = max(functions) * (4 if is_sparse or frame.shape is Shape.SPHERE else 2)
+    return _Layout(degrees, (points if size > 1 else 1) * len(basis.weights), sum(functions))
 
 
 def _generator(motion: MixMotion, basis: Basis, degree: int, chosen: Array) -> Array:
