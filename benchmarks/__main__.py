@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-ONE_CORE = ("throughput", "answer", "adaptive", "control", "groups", "sensitivity")
+ONE_CORE = ("throughput", "answer", "adaptive", "control", "groups", "sensitivity", "thresholds")
 TWO_CORES = ("cores", "overheads", "scale", "million", "coverage", "audit")
 
 
