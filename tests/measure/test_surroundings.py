@@ -20,6 +20,8 @@ from epiphase.measure.setup import Setup
 from epiphase.measure.step_check import choose_steps
 from epiphase.measure.surroundings import find_surroundings
 from epiphase.model.core import take
+from epiphase.report.scenario import trajectories_figure
+from epiphase.report.style import Style
 
 STEP = 0.003  # the share that the reference values allow for their own step
 
@@ -300,6 +302,10 @@ def test_a_scenario_carries_the_environment_and_the_regime():
     assert set(np.unique(found["regime_samples"])) == {0, 1}
     # x is below zero half of the time, and is no part of the population.
     assert found["p_negative"] == 0 and found["extinction_level"] == pytest.approx(1e-8)
+    with Style().applied():
+        for dataset, last in ((found, "sample path"), (found.isel(sample=[]), "share of paths")):
+            labels = [ax.get_ylabel() for ax in trajectories_figure(dataset, Style()).axes]
+            assert labels[4:] == [r"$\beta$", "$x$", last]
     # The noise-free path has the mean rates, and no switches.
     late = simulate_model(noise_case("together"), paths=2, horizon=300)["deterministic"][-1]
     assert late.sel(compartment="S") == pytest.approx(0.76 / (0.96 * 1.5), rel=1e-5)

@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from epiphase.model import structure
 from epiphase.model.core import Array, Model, Values, evaluate, symbol, total_size
@@ -55,7 +57,7 @@ def _start(model: Model, values: Values) -> Array:
     return np.array([values[name] for name in model.compartments])
 
 
-def characteristic_roots(model: Model, values: Values, state: Array) -> Array:
+def characteristic_roots(model: Model, values: Values, state: Array) -> NDArray[Any]:
     """[cell, root]: the exponents of small departures from an equilibrium.
 
     Without a delay they are the Jacobian's eigenvalues. With one, departures obey
