@@ -1,4 +1,4 @@
-"""What the workflow's rules run: `python -m epiphase.jobs KIND TASK FILE [THREADS]`.
+"""The workflow's jobs: `python -m epiphase.jobs KIND TASK FILE [THREADS]`.
 
 KIND is one of the functions below. TASK is a hash, and names the file in `.epiphase/` that says
 what to do. FILE is the chunk to write, or for other jobs any file in the folder that they write to.
@@ -25,6 +25,7 @@ from epiphase.files.versions import running_versions
 from epiphase.plan.records import FOLDER
 
 Task = dict[str, Any]
+RARE_COLLECTIONS = 200_000  # new objects between two runs of the garbage collector
 
 
 def simulate(task: Task, chunk: Path, threads: int) -> None:
@@ -157,7 +158,7 @@ def main(kind: str, task: str, output: str, threads: str = "1") -> int:
 
 if __name__ == "__main__":
     # A job is short and mostly imports, which collecting garbage and tearing down would prolong.
-    gc.set_threshold(200_000)
+    gc.set_threshold(RARE_COLLECTIONS)
     with ended_at_once_by_ctrl_c():
         status = main(*sys.argv[1:])
     sys.stdout.flush()

@@ -21,6 +21,8 @@ IN_NO_JOB = {
     "api": "starts runs, or works outside them",
     "cli.py": "the same",
     "launch": "the same",
+    "job_server.py": "starts jobs, and changes no result; see test_job_server.py",
+    "warm_up.py": "the same",
     "plan": "writes the tasks, whose content is hashed",
     "study/resolve.py": "makes the experiments, which are hashed",
     "study/sample.py": "the same",

@@ -39,6 +39,13 @@ def group_of(process):
     return members
 
 
+def is_a_job(process):
+    """One that the job server has forked, or one that runs by itself."""
+    both = (process, process.parent())
+    forked = all(each and "epiphase.job_server" in each.cmdline() for each in both)
+    return forked or "epiphase.jobs" in process.cmdline()
+
+
 def _as_in_a_terminal():
     """The tests may themselves run with some of these ignored, as under nohup."""
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):

@@ -10,7 +10,7 @@ from signal import SIGHUP, SIGINT, SIGKILL, SIGTERM
 
 import psutil
 import pytest
-from running import ENDLESS, PATIENCE, group_of, locks, started, wait_until
+from running import ENDLESS, PATIENCE, group_of, is_a_job, locks, started, wait_until
 from support import BIN, ROOT, STUDY, command, jobs_in, run, write_study
 
 from epiphase.files.atomic import replacing
@@ -36,7 +36,7 @@ def planned(tmp_path_factory):
 def job_has_started(process):
     assert process.poll() is None
     with suppress(psutil.Error):
-        return any("epiphase.jobs" in member.cmdline() for member in group_of(process))
+        return any(is_a_job(member) for member in group_of(process))
 
 
 @pytest.mark.parametrize(

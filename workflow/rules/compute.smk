@@ -30,7 +30,7 @@ for kind, chunk_name in CHUNK_NAMES.items():
             kind=kind,
             task=task_of(chunk_job),
         shell:
-            "{params.python:q} -m epiphase.jobs {params.kind} {params.task} {output:q} {threads} > {log:q}"
+            "{params.python:q} -m epiphase.launch.job_client {params.kind} {params.task} {output:q} {threads} > {log:q}"
 
 
 rule aggregate:
@@ -58,7 +58,7 @@ rule aggregate:
         python=interpreter,
         task=task_of(aggregate_job),
     shell:
-        "{params.python:q} -m epiphase.jobs aggregate {params.task} {output.dataset:q} > {log:q}"
+        "{params.python:q} -m epiphase.launch.job_client aggregate {params.task} {output.dataset:q} > {log:q}"
 
 
 # The same job writes more tables for a sample.

@@ -33,7 +33,7 @@ for figures, folders in figure_sets().items():
             python=interpreter,
             task=task_of(plot_job),
         shell:
-            "{params.python:q} -m epiphase.jobs plot {params.task} {input.dataset:q} > {log:q}"
+            "{params.python:q} -m epiphase.launch.job_client plot {params.task} {input.dataset:q} > {log:q}"
 
 
 rule compare:
@@ -63,7 +63,7 @@ rule compare:
         python=interpreter,
         task=task_of(compare_job),
     shell:
-        "{params.python:q} -m epiphase.jobs compare {params.task} {log:q} > {log:q}"
+        "{params.python:q} -m epiphase.launch.job_client compare {params.task} {log:q} > {log:q}"
 
 
 rule summarise:
@@ -99,7 +99,7 @@ rule summarise:
         python=interpreter,
         task=task_of(summary_job),
     shell:
-        "{params.python:q} -m epiphase.jobs summarise {params.task} {log:q} > {log:q}"
+        "{params.python:q} -m epiphase.launch.job_client summarise {params.task} {log:q} > {log:q}"
 
 
 rule page:
@@ -120,4 +120,4 @@ rule page:
         python=interpreter,
         task=task_of(page_job),
     shell:
-        "{params.python:q} -m epiphase.jobs page {params.task} {output.page:q} > {log:q}"
+        "{params.python:q} -m epiphase.launch.job_client page {params.task} {output.page:q} > {log:q}"

@@ -6,7 +6,8 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -17,6 +18,7 @@ from epiphase.files.digest import PACKAGE, digest
 from epiphase.files.document import read_document
 from epiphase.files.signals import handled_by
 from epiphase.launch import slurm
+from epiphase.launch.gate import Gate
 from epiphase.plan.cache import load_plan
 from epiphase.plan.records import FOLDER
 from epiphase.study.source import STUDY_FILE, merged
@@ -95,10 +97,13 @@ def run_study(
         again += ["--directory", str(directory)]
     study, directory, options = Path(study).absolute(), Path(directory).absolute(), list(options)
     document = merged([read_document(study)])
-    if not any(option.startswith(("--config", "-C")) for option in options):
-        load_plan(document, directory / FOLDER)  # a mistake then shows before Snakemake starts
     pointer = directory / FOLDER / f"config-{digest(study)}.json"
-    write_text(pointer, json.dumps({STUDY_FILE: str(study)}))
+
+    def prepare() -> None:
+        if not any(option.startswith(("--config", "-C")) for option in options):
+            load_plan(document, directory / FOLDER)  # a mistake is then raised here
+        write_text(pointer, json.dumps({STUDY_FILE: str(study)}))
+
     command = [sys.executable, "-m", "epiphase.launch.supervisor", str(directory)]
     command += [shlex.join(again), "--configfile", str(pointer)]
     command += ["--snakefile", str(snakefile()), "--directory", str(directory)]
@@ -108,25 +113,32 @@ def run_study(
             options[index] = str(packaged)
             if name == "slurm":
                 command += slurm.polling_options()
-    if resume and (status := _call([*command, "--unlock"])):
+    if resume and (status := _call([*command, "--unlock"], prepare)):
         return status
     # On a cluster, --cores would cap the cores of all jobs together.
     if cores is not None or not any(o.startswith(("--profile", "--executor")) for o in options):
         command += ["--cores", "all" if cores is None else str(cores)]
-    return _call([*command, *["--show-log"] * show_log, "--rerun-incomplete", *options])
+    return _call([*command, *["--show-log"] * show_log, "--rerun-incomplete", *options], prepare)
 
 
-def _call(command: list[str]) -> int:
-    """Run the supervisor. A signal is passed on to it, and acts here only once it has ended."""
+def _call(command: list[str], prepare: Callable[[], None]) -> int:
+    """Run the supervisor. Snakemake starts up during `prepare`, and goes on only if that succeeds.
+
+    From then on a signal is passed on to the supervisor, and acts here only once that has ended.
+    """
     received: list[int] = []
-    with (
-        handled_by(lambda number, _frame: received.append(number)),
-        subprocess.Popen(command) as supervisor,
-    ):
+    gate = Gate()
+    with ExitStack() as stack:
+        with gate:
+            supervisor = subprocess.Popen(command, env=gate.environment, pass_fds=gate.descriptors)
+            stack.enter_context(supervisor)
+            prepare()
+            stack.enter_context(handled_by(lambda number, _frame: received.append(number)))
         while supervisor.poll() is None and not received:
-            time.sleep(0.05)
+            time.sleep(0.02)
         if received:
             supervisor.send_signal(received[0])
+        supervisor.wait()
     if received:
         signal.raise_signal(received[0])
     return supervisor.returncode

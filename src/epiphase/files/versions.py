@@ -7,13 +7,14 @@ from importlib import metadata
 from epiphase import __version__
 
 _RECORDED = ("snakemake", "numpy", "scipy", "numba", "sympy", "casadi", "xarray", "matplotlib")
+_INSTALLED_AS = {"PIL": "pillow"}  # searching for it reads every installed package's list of files
 
 
 @cache
 def library_version(name: str) -> str:
     """By the name under which the library is imported. It is not imported here."""
     try:
-        return metadata.version(name)
+        return metadata.version(_INSTALLED_AS.get(name, name))
     except metadata.PackageNotFoundError:  # it is installed under another name, or not at all
         packages = metadata.packages_distributions().get(name, [])
         return ", ".join(sorted(map(metadata.version, packages))) or "not installed"

@@ -1,7 +1,7 @@
 """What the Snakefile adds to Snakemake's log: the jobs' costs first, and the findings last.
 
-This works under a plain `snakemake` too. Its `onsuccess` would not do, since it is skipped when
-there is nothing to be done.
+It also sees to it that a local run has a job server. This works under a plain `snakemake` too.
+Its `onsuccess` would not do, since it is skipped when there is nothing to be done.
 """
 
 import atexit
@@ -13,6 +13,7 @@ from shutil import get_terminal_size
 from typing import Any
 
 from epiphase.files.receipts import read_receipt
+from epiphase.launch.server_process import JOB_SERVER
 from epiphase.plan.records import FINDINGS, Job, Plan
 
 NOTHING_TO_DO = "Nothing to be done"
@@ -33,6 +34,8 @@ def follow_run(workflow: Any, plan: Plan) -> None:
         if event == LogEvent.RUN_INFO and not workflow.dryrun:
             record.costs = _costs(workflow.dag, plan)
             record.cores = workflow.resource_settings.cores or workflow.resource_settings.nodes or 1
+            if workflow.local_exec and not workflow.touch:
+                JOB_SERVER.begin_run()
         all_done = event == LogEvent.PROGRESS and record.done == record.total
         if (all_done or str(record.msg).startswith(NOTHING_TO_DO)) and not workflow.dryrun:
             logger.removeFilter(follow)

@@ -9,18 +9,22 @@ KeyboardInterrupt on which Snakemake cancels its jobs. Later ones are dropped, s
 interrupt the cancelling. The name of the run's Slurm jobs is written to the open file DESCRIPTOR.
 """
 
+import gc
 import logging
 import os
 import signal
 import sys
+import threading
 from pathlib import Path
 from types import FrameType
 
 from epiphase.files.signals import STOP_SIGNALS, handled_by
-from epiphase.launch import logger_plugin
+from epiphase.launch import gate, logger_plugin
 from epiphase.launch.logger_plugin import SHOW_LOG, LogHandler
+from epiphase.launch.server_process import JOB_SERVER, runs_jobs_here
 
 _SLURM_NAME = "SLURM run ID: "  # how the Slurm plugin logs the name that it gives all its jobs
+_RARE_COLLECTIONS = 200_000  # new objects between two runs of the garbage collector
 _LOCKED = "Directory cannot be locked. Please"
 
 
@@ -44,9 +48,14 @@ def main(descriptor: int, resume_command: str, arguments: list[str]) -> None:
 
     try:
         with handled_by(interrupt_once, [*STOP_SIGNALS, signal.SIGUSR1]):
+            if runs_jobs_here(arguments):
+                JOB_SERVER.start()  # it imports while Snakemake does
+            gc.set_threshold(_RARE_COLLECTIONS)
             from snakemake.cli import main as snakemake
             from snakemake.logging import logger
 
+            if not gate.wait():
+                return
             logger.addFilter(read_log)
             sys.argv = ["snakemake", *_with_own_logger(arguments)]
             snakemake()
@@ -54,6 +63,15 @@ def main(descriptor: int, resume_command: str, arguments: list[str]) -> None:
         sys.exit(128 + signal.SIGINT)
     finally:
         logging.shutdown()  # older versions of Snakemake leave their plugins open
+        _leave_quickly()
+
+
+def _leave_quickly() -> None:
+    """Python would wait a second for the timer of Snakemake's rate limit, and collect garbage."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer):
+            thread.cancel()
+    gc.freeze()
 
 
 def _with_own_logger(arguments: list[str]) -> list[str]:

@@ -23,10 +23,11 @@ from pathlib import Path
 import psutil
 
 from epiphase.files.signals import handled_by
-from epiphase.launch import records, slurm
+from epiphase.launch import gate, records, slurm
 
 GRACE_SECONDS = 5  # for a process to end by itself, before it is killed
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.02
+_JOB_MODULES = {"epiphase.launch.job_client", "epiphase.jobs"}
 _RUN_VARIABLE = "EPIPHASE_RUN"  # marks the processes of one run, even after their parents' end
 
 
@@ -45,7 +46,7 @@ def supervise(directory: Path, resume_command: str, arguments: list[str]) -> int
         snakemake = subprocess.Popen(
             [*program, str(slurm_name.fileno()), resume_command, *arguments],
             env=os.environ | {_RUN_VARIABLE: run},
-            pass_fds=[slurm_name.fileno()],
+            pass_fds=[slurm_name.fileno(), *gate.inherited()],
         )
         while snakemake.poll() is None and not received:
             time.sleep(_POLL_SECONDS)
@@ -77,7 +78,7 @@ def _stop(snakemake: subprocess.Popen[bytes], run: str) -> None:
         time.sleep(_POLL_SECONDS)
         for process in _processes_of(run):
             with suppress(psutil.Error):
-                if "epiphase.jobs" in process.cmdline():  # and not a command that cancels jobs
+                if _JOB_MODULES & set(process.cmdline()):  # and not a command that cancels jobs
                     process.terminate()
     # On a cluster it is now asleep until its next look at the queue, which can be minutes away.
     snakemake.kill()

@@ -16,7 +16,7 @@ from epiphase.files.digest import PACKAGE, bytes_digest, digest
 from epiphase.files.document import Document
 from epiphase.files.versions import library_version
 from epiphase.plan.records import FOLDER, ExperimentJobs, Job, Plan, Resources
-from epiphase.plan.sources import package_files
+from epiphase.plan.sources import package_digest
 
 
 def load_plan(document: Document, folder: Path = FOLDER) -> Plan:
@@ -39,7 +39,7 @@ def _key(document: Document) -> str:
     """A hash of what is known before planning: the studies, and the package that plans them."""
     # A path in a study starts from the file that gave it, or else from the working directory.
     origins = [[place, file, bool(line)] for place, (file, line) in document.sources.items()]
-    code = {str(file): bytes_digest(file.read_bytes()) for file in package_files(PACKAGE)}
+    code = [PACKAGE, package_digest()]
     return digest(json.dumps(document.data), origins, code, sys.version_info[:2])
 
 

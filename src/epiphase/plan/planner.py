@@ -13,9 +13,9 @@ from epiphase.files.document import Document
 from epiphase.files.schema import validate
 from epiphase.model.core import Array, take
 from epiphase.plan import cost, sample_chunks
+from epiphase.plan.code_cache import code_of_jobs
 from epiphase.plan.hashes import ExperimentHashes, config_hash
-from epiphase.plan.records import KINDS, PAGE, RESULTS, ExperimentJobs, Job, Plan, Resources
-from epiphase.plan.sources import job_code
+from epiphase.plan.records import PAGE, RESULTS, ExperimentJobs, Job, Plan, Resources
 from epiphase.study.experiment import Experiment
 from epiphase.study.resolve import Resolver
 from epiphase.study.schema import StudyFile, StudySection
@@ -49,7 +49,7 @@ def make_plan(document: Document, folder: Path | None) -> Plan:
         formats=list(dict.fromkeys(file.figures.formats)),
         config=config,
         reads={str(path): bytes_digest(path.read_bytes()) for path in resolver.files},
-        libraries={name: v for kind in KINDS for name, v in job_code(kind).libraries.items()},
+        libraries={n: v for code in code_of_jobs().values() for n, v in code.libraries.items()},
         writes=[*tasks.tasks, *tasks.cells],
         notes=list(dict.fromkeys([*document.notes, *resolver.notes, *tasks.notes])),
     )
@@ -65,7 +65,7 @@ class _TaskFiles:
 
     def add(self, kind: str, task: dict[str, Any], depends_on: Any) -> str:
         """Keep a task under the hash of what it `depends_on` and of its code; return that hash."""
-        name = digest(kind, depends_on, job_code(kind).digest)
+        name = digest(kind, depends_on, code_of_jobs()[kind].digest)
         self.tasks[f"{name}.json"] = task
         return name
 

@@ -5,6 +5,7 @@ also finds the imports inside functions, and those in the text that is handed to
 """
 
 import ast
+import os
 import re
 import sys
 from collections.abc import Iterator
@@ -105,10 +106,16 @@ def _data_files(subpackages: set[str], package: Path) -> Iterator[Path]:
                 yield file
 
 
+def package_digest() -> str:
+    """A hash of every byte of the package, comments too."""
+    files = package_files(PACKAGE)
+    return digest({str(x.relative_to(PACKAGE)): bytes_digest(x.read_bytes()) for x in files})
+
+
 def package_files(folder: Path) -> list[Path]:
     """Source and data, without Python's caches and editors' hidden files."""
-    return [
-        file
-        for file in sorted(folder.rglob("*"))
-        if file.parent.name != "__pycache__" and not file.name.startswith(".") and file.is_file()
-    ]
+    found = []
+    for parent, folders, names in os.walk(folder):
+        folders[:] = [name for name in folders if name != "__pycache__"]
+        found += [Path(parent, name) for name in names if not name.startswith(".")]
+    return sorted(filter(Path.is_file, found), key=str)
