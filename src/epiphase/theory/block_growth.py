@@ -1,6 +1,6 @@
 """The growth of a block of compartments that feed each other, by the simplest method that fits."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +9,12 @@ from epiphase.model.core import Array, Index
 from epiphase.theory import stationary
 from epiphase.theory.blurred_cycle import mean_on_cycle, suits_a_grid
 from epiphase.theory.changes import Changes, Places
+from epiphase.theory.convergence import WORST, by_least_squares
 from epiphase.theory.equation import Equation, Growth
 from epiphase.theory.exponents import METHODS, exponents
 from epiphase.theory.linear import Linearised
-from epiphase.theory.mix import Frame, MixMotion, Shape, centred_frame, simplex_frame
+from epiphase.theory.mix import log_growth
 from epiphase.theory.moments import chain_moment, stays_positive
-from epiphase.theory.poisson import Estimate, converge, least_squares
-from epiphase.theory.roots import rightmost
 from epiphase.theory.setting import Needs, Setting
 from epiphase.theory.stationarity import hosts_count_by_their_mean, why_no_law
 from epiphase.theory.surroundings import Surroundings
@@ -27,9 +26,8 @@ _FOR_A_SUM = "formula: mean over regimes and jumps"
 UNCONVERGED = "none: least squares did not converge for these compartments in these surroundings"
 
 # Errors, relative to the slowest rate at which a compartment turns over.
-_AIM, _AIM_FOR_ONE, _WORST = 4e-5, 1e-8, 1e-2
+_AIM, _AIM_FOR_ONE = 4e-5, 1e-8
 _MOST_COMPARTMENTS = 9
-_BATCH = 200_000  # cells times places
 
 
 def block_growth(
@@ -38,16 +36,10 @@ def block_growth(
     """For an equation without delays, whose coefficients depend on what `needs` says."""
     found = Growth.unknown(equation.count, len(orders), UNCONVERGED)
     by_mean = equation.size == 1 and hosts_count_by_their_mean(
-        setting, needs, lambda places: _log_growth(equation.everywhere(places))
+        setting, needs, lambda places: log_growth(equation.everywhere(places))
     )
     if by_mean:
-        closed = setting.closure(needs)
-        outer = {
-            k
-            for k in closed.directions
-            if setting.directions[k].pivot in setting.centre.environment
-        }
-        needs = replace(needs, directions=frozenset(outer), season=closed.season)
+        needs = _without_hosts(setting, needs)
     if reason := why_no_law(setting, needs):
         found.method[:] = RANDOM + reason
         return found
@@ -81,15 +73,11 @@ def block_growth(
     return found
 
 
-@np.errstate(all="ignore")
-def _log_growth(system: Changes) -> Array:
-    """[cell, place], for one compartment: the mean rate of change of its logarithm."""
-    return MixMotion(system, np.ones((1, 1)), Shape.SIMPLEX).growth[..., 0]
-
-
-def _in_batches(equation: Equation, places: Places) -> list[Index]:
-    work = equation.count * len(places.regime) * equation.size**2
-    return np.array_split(np.arange(equation.count), min(equation.count, 1 + work // _BATCH))
+def _without_hosts(setting: Setting, needs: Needs) -> Needs:
+    """With the hosts held on their centre, which may follow the season."""
+    closed, environment = setting.closure(needs), setting.centre.environment
+    outer = (k for k in closed.directions if setting.directions[k].pivot in environment)
+    return Needs(frozenset(outer), needs.regimes, closed.season)
 
 
 def _on_the_centre(
@@ -100,7 +88,7 @@ def _on_the_centre(
     nodes = slice(None) if surroundings.has_season else slice(1)
     times, pace = centre.regime.times[0, nodes], centre.regime.pace[:, nodes]
     places = centre.places(times, np.zeros(len(times), np.intp))
-    for cells in _in_batches(equation, places):
+    for cells in equation.batches(places):
         a, b, _ = equation.at(cells, places, 2).parts
         system = Linearised(a, np.zeros_like(a), b)
         system = system.at_pace(pace) if surroundings.has_season else system
@@ -155,8 +143,8 @@ def _by_quadrature(found: Growth, surroundings: Surroundings, equation: Equation
     nothing = np.zeros(len(axis.z), np.intp)
     places = chart.places(axis.z[:, None] * surroundings.law.factor, nothing * 0.0, nothing)
     whose = "environment" if chart.names[0] in chart.centre.environment else "uninfected"
-    for cells in _in_batches(equation, places):
-        growth = _log_growth(equation.at(cells, places, 2))
+    for cells in equation.batches(places):
+        growth = log_growth(equation.at(cells, places, 2))
         rate, error = stationary.average(
             axis.z[None], axis.drift[None], axis.diffusivity[None], growth
         )
@@ -170,98 +158,10 @@ def _by_quadrature(found: Growth, surroundings: Surroundings, equation: Equation
 
 
 def _on_a_blurred_cycle(found: Growth, surroundings: Surroundings, equation: Equation) -> None:
-    rate, error = mean_on_cycle(surroundings.chart, lambda x: _log_growth(equation.everywhere(x)))
-    scale = np.abs(_log_growth(equation.everywhere(surroundings.chart.centre.samples)))[:, 0]
+    rate, error = mean_on_cycle(surroundings.chart, lambda x: log_growth(equation.everywhere(x)))
+    scale = np.abs(log_growth(equation.everywhere(surroundings.chart.centre.samples)))[:, 0]
     good = np.flatnonzero(
-        error <= _WORST * (scale + np.abs(rate) + 1 / surroundings.chart.centre.cycle_time)
+        error <= WORST * (scale + np.abs(rate) + 1 / surroundings.chart.centre.cycle_time)
     )
     method = "quadrature: stationary law of the uninfected around their limit cycle"
     found.settle(good, rate[good], error[good], method)
-
-
-@np.errstate(all="ignore")
-def by_least_squares(
-    surroundings: Surroundings,
-    equation_for: Callable[[int], Equation],
-    aim: float,
-    signed_shape: Shape = Shape.SPHERE,
-) -> tuple[Array, Array]:
-    """[cell]: the rate and its error, or NaN. The equation may depend on the degree.
-
-    `signed_shape` is for cells in which a coordinate can be negative.
-    """
-    first, basis = equation_for(2), surroundings.basis(4)
-    rate, error = np.full((2, first.count), np.nan)
-    if basis is None:
-        return rate, error
-    for cells in _in_batches(first, basis.places):
-        system = first.at(cells, basis.places, basis.mark_nodes)
-        scale, typical = _turnover(system, basis.weights)
-        # Rates that are negative now and then, as an Ornstein-Uhlenbeck rate is, do no harm.
-        diagonal = ~(system.noise * (1 - np.eye(first.size))).any(axis=(1, 2, 3, 4))
-        positive = (diagonal & (stays_positive(system) @ basis.weights > 0.9)) | (first.size == 1)
-        positive &= np.isfinite(typical).all(axis=(1, 2))
-        signed = np.flatnonzero(~positive & np.isfinite(typical).all(axis=(1, 2)))
-        for some in (np.flatnonzero(positive), *signed[:, None]):
-            if len(some):
-                frame = simplex_frame(typical[some]) if positive[some[0]] else signed_shape
-                chosen = cells[some]
-                rate[chosen], error[chosen] = _converged(
-                    surroundings, equation_for, chosen, frame, scale[some], aim
-                )
-        error[cells] += 1e-13 * scale
-        rate[cells[~(error[cells] <= _WORST * np.maximum(scale, np.abs(rate[cells])))]] = np.nan
-    return rate, np.where(np.isnan(rate), np.nan, error)
-
-
-def _turnover(system: Changes, weights: Array) -> tuple[Array, Array]:
-    """[cell]: the slowest rate at which a compartment changes; and a typical drift of ln x."""
-    own = np.stack(
-        [_log_growth(system.block(np.array([i]))) for i in range(system.drift.shape[-1])], axis=-1
-    )
-    mean = np.einsum("cpij,p->cij", system.mean_drift, weights)
-    noise = np.einsum("cpkii,p->ci", system.noise**2, weights)
-    noise += np.einsum("cpj,cpjii,p->ci", system.rates, np.minimum(system.jumps**2, 1), weights)
-    rates = np.einsum("cpii,p->ci", np.abs(system.drift), weights) + noise / 2
-    eye = np.eye(mean.shape[-1])
-    scale = np.maximum(rates.min(axis=1), rightmost(np.abs(mean) * (1 - eye)) / 10)
-    logs = np.einsum("cpi,p->ci", np.where(np.isfinite(own), own, 0.0), weights)
-    return np.maximum(scale, np.abs(rightmost(mean))), mean * (1 - eye) + logs[..., None] * eye
-
-
-def _converged(
-    surroundings: Surroundings,
-    equation_for: Callable[[int], Equation],
-    chosen: Index,
-    simplex: Frame | Shape,
-    scale: Array,
-    aim: float,
-) -> tuple[Array, Array]:
-    """For the `chosen` cells on the simplex, or for one cell and another shape."""
-    tails = _in_the_tails(surroundings, equation_for(2), chosen)
-
-    def estimate(degree: int, cells: Index) -> Estimate | None:
-        basis, equation = surroundings.basis(degree), equation_for(degree)
-        if basis is None:
-            return None
-
-        def system_of(some: Index) -> Changes:
-            return equation.at(chosen[cells[some]], basis.places, basis.mark_nodes)
-
-        if isinstance(simplex, Shape):
-            frame = centred_frame(system_of(cells), basis.weights, simplex)
-        else:
-            frame = simplex.take(cells)
-        found = frame and least_squares(system_of, frame, basis, degree)
-        unresolved = surroundings.unresolved(basis) * scale[cells]
-        return found and replace(found, unseen=tails[cells] + unresolved)
-
-    return converge(estimate, scale, aim)
-
-
-def _in_the_tails(surroundings: Surroundings, equation: Equation, cells: Index) -> Array:
-    """[cell]: what the law's tails may add beyond all nodes. It is large if λ is infinite."""
-    places, density = surroundings.law.tails()
-    system = equation.at(cells, places, 2)
-    size = rightmost(np.abs(system.drift) + (system.noise**2).sum(axis=2))
-    return 100 * np.where(density > 0, size, 0.0) @ density

@@ -51,11 +51,10 @@ def bounds(setting: Setting, equation: Equation, felt: Mask) -> tuple[Array, Arr
         return np.array([system.mean_drift, system.mean_drift**2, _logarithms(system), *earlier])
 
     means, errors = _means(setting, felt, summands)
-    least, eye = means[2:] - errors[2:], np.eye(equation.size, dtype=bool)
     # A link whose logarithm has no known mean is left out, which only lowers the bound.
-    least = np.where(
-        eye & (np.arange(len(least)) == 0)[:, None, None, None], least, np.nan_to_num(np.exp(least))
-    )
+    logarithms = means[2:] - errors[2:]
+    least, own = np.nan_to_num(np.exp(logarithms)), np.arange(equation.size)
+    least[0][:, own, own] = logarithms[0][:, own, own]
     varies = felt.any()
     for cell in np.flatnonzero(positive):
         lags = [term.lag[cell] for term in equation.lagged]
@@ -68,9 +67,8 @@ def bounds(setting: Setting, equation: Equation, felt: Mask) -> tuple[Array, Arr
             upper[cell] = sum(
                 rightmost_root(means[0, cell], [x.drift[cell, 0] for x in pasts], lags)
             )
-    return lower, upper + 1e-12 * np.abs(means[0]).max(
-        axis=(1, 2), where=np.isfinite(means[0]), initial=0
-    )
+    rounding = 1e-12 * np.abs(np.nan_to_num(means[0][:, own, own])).max(axis=1)
+    return lower, upper + rounding
 
 
 def _logarithms(system: Changes) -> Array:
@@ -84,7 +82,7 @@ def _logarithms(system: Changes) -> Array:
 def _means(setting: Setting, felt: Mask, summands: Callable[[Basis], Array]) -> tuple[Array, Array]:
     """The stationary means of summands[quantity, cell, place, row, column], and their errors.
 
-    Each entry is averaged over only what it feels. So fifty groups may each have a noisy host.
+    Each entry is averaged over only what it feels. So many groups may each have a noisy host.
     """
     trivial = setting.surroundings(Needs()).basis(2)
     assert trivial
@@ -104,12 +102,10 @@ def _means(setting: Setting, felt: Mask, summands: Callable[[Basis], Array]) -> 
             means[..., entries] = good
             errors[..., entries] = _SAFETY * np.abs(good - rough)
             errors[..., entries] += surroundings.unresolved(fine) * np.abs(good)
-    # A mean that has not settled may be infinite.
-    return np.where(
-        errors <= 0.05 * np.abs(means) + 1e-3 * (np.arange(len(means)) > 1)[:, None, None, None],
-        means,
-        np.nan,
-    ), errors
+    # A mean that has not settled may be infinite. The logarithms, from the third on, may be near 0.
+    allowed = 0.05 * np.abs(means)
+    allowed[2:] += 1e-3
+    return np.where(errors <= allowed, means, np.nan), errors
 
 
 def _from_above(moments: Array, errors: Array, varies: Mask) -> float:

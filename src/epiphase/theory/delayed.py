@@ -15,9 +15,10 @@ from functools import partial
 import numpy as np
 
 from epiphase.model.core import Array, Index, Mask, Model
-from epiphase.theory.block_growth import RANDOM, UNCONVERGED, by_least_squares
+from epiphase.theory.block_growth import RANDOM, UNCONVERGED
 from epiphase.theory.changes import Changes, Places
 from epiphase.theory.characteristic import rightmost_root
+from epiphase.theory.convergence import by_least_squares
 from epiphase.theory.equation import Equation, Growth, Lagged
 from epiphase.theory.mix import Shape
 from epiphase.theory.moments import stays_positive
@@ -110,7 +111,7 @@ def delayed_growth(
     if reason := why_no_law(setting, needs):
         found.method[:] = RANDOM + reason
         return found
-    if setting.centre.cycle is not None:
+    if setting.centre.cycle is not None and setting.closure(needs).directions:
         return found
     surroundings, samples = setting.surroundings(needs), setting.samples
     systems = [equation.everywhere(samples), *equation.pasts(samples)]
@@ -159,7 +160,7 @@ def _with_memory(
                 system.drift[..., :size, k] += output.drift[..., k] * factor[..., k, None]
                 system.noise[..., :size, k] += output.noise[..., k] * factor[..., k, None, None]
                 continue
-            series = slice(first, first := first + order)
+            series, first = slice(first, first + order), first + order
             system.drift[..., series, series] = decay / term.lag[0]
             system.drift[..., series, k] = -decay[:, 0] * factor[..., k, None] / term.lag[0]
             system.drift[..., :size, series] = output.drift[..., k, None]

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from epiphase.model.core import Array, Index
 from epiphase.theory.changes import Changes, Places
 
+_BATCH = 200_000  # entries of the drift
+
 Coefficients = Callable[[Index, Places, int], Changes]
 """(cells, places, nodes for a mark) -> the equation's matrices."""
 
@@ -40,6 +42,11 @@ class Equation:
 
         lagged = [Lagged(term.formula, term.lag[cells], of(term.at)) for term in self.lagged]
         return Equation(len(cells), len(block), of(self.at), lagged)
+
+    def batches(self, places: Places) -> list[Index]:
+        """The cells, in groups whose matrices at these places take little memory."""
+        numbers = self.count * len(places.regime) * self.size**2
+        return np.array_split(np.arange(self.count), min(self.count, 1 + numbers // _BATCH))
 
     def everywhere(self, places: Places, mark_nodes: int = 6) -> Changes:
         """The terms in the present, in all cells."""

@@ -73,7 +73,8 @@ def is_outgrown_by_a_small_infection(model: Model, values: Values) -> Mask:
     return np.concatenate([_is_below(model, take(values, x), free[:, x]) for x in batches])
 
 
-def _is_below(model: Model, values: Values, free: Array) -> Mask:
+def _trial_states(model: Model, values: Values, free: Array) -> tuple[Values, Values]:
+    """[cell, sample]: scattered states; and the same mixes, made small, among the free hosts."""
     samples, random = sample_states(model, generic_values(model)), np.random.default_rng(0)
     count = len(samples[TIME.name])
     at = {name: column[:, None] for name, column in values.items()}
@@ -101,7 +102,11 @@ def _is_below(model: Model, values: Values, free: Array) -> Mask:
                     small[key] = (
                         SMALL * large[key] if name in model.infected else free[row, :, None]
                     )
+    return large, small
 
+
+def _is_below(model: Model, values: Values, free: Array) -> Mask:
+    large, small = _trial_states(model, values, free)
     passes = np.asarray(np.isfinite(free).all(axis=0))
     infected = with_past(model, model.infected)
     for name in _acting(model):
@@ -113,9 +118,8 @@ def _is_below(model: Model, values: Values, free: Array) -> Mask:
         for other in set(infected) - {name}:  # it must be fed by the drift alone
             alone = small | {x: 0 * small[x] for x in infected if x != other}
             feeding = evaluate([drift, *noises], alone) / SMALL
-            passes &= (feeding[0] >= -1e-60).all(axis=1) & (np.abs(feeding[1:]) < 1e-60).all(
-                axis=(0, 2)
-            )
+            passes &= (feeding[0] >= -1e-60).all(axis=1)
+            passes &= (np.abs(feeding[1:]) < 1e-60).all(axis=(0, 2))
     return passes
 
 
@@ -129,6 +133,5 @@ def _acting(model: Model) -> list[str]:
         others = (formulas_of(model, x)[0] for x in model.infected if x != name)
         return not only_decays or any(formula.has(*own) for formula in others)
 
-    return [name for name in model.infected if feeds(name) or not model.delays] or list(
-        model.infected
-    )
+    acting = list(filter(feeds, model.infected))
+    return acting if acting and model.delays else list(model.infected)

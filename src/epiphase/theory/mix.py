@@ -231,6 +231,12 @@ class MixMotion:
         return value, value * drift, value[:, None] * noise, _monomials(self._jumped[0], exponents)
 
 
+@np.errstate(all="ignore")
+def log_growth(system: Changes) -> Array:
+    """[cell, place], for one compartment: the mean rate of change of its logarithm."""
+    return MixMotion(system, np.ones((1, 1)), Shape.SIMPLEX).growth[..., 0]
+
+
 def _monomials(x: Array, exponents: Index) -> Array:
     table = x[..., None] ** np.arange(exponents.max() + 1)
     return np.prod([table[..., i, column] for i, column in enumerate(exponents.T)], axis=0)

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from epiphase.model.core import Array, Mask
+from epiphase.model.core import Array, Index, Mask
 from epiphase.theory import stationary
 from epiphase.theory.changes import Changes, Places
 from epiphase.theory.chart import Chart
@@ -61,6 +61,18 @@ class Axis:
             return HERMITE
         mass = self.density * np.gradient(self.z)
         return family_of(self.z[self.kept], mass[self.kept], self._limit)
+
+    def gauss_in_pieces(self, piece: Index, count: int) -> tuple[Array, Array] | None:
+        """A Gauss rule on each stretch of nodes with the same piece[node]. None if one is short."""
+        mass, rules = self.density * np.gradient(self.z), []
+        for label in np.unique(piece[self.kept]):
+            own = self.kept & (piece == label)
+            if own.sum() < 100 or self.family is HERMITE:
+                return None
+            nodes, weights = family_of(self.z[own], mass[own], self._limit).gauss(count)
+            rules.append([nodes, weights * mass[own].sum() / mass[self.kept].sum()])
+        nodes, weights = np.concatenate(rules, axis=1)
+        return nodes, weights
 
     @property
     def _limit(self) -> Limit | None:

@@ -8,14 +8,15 @@ the indicator of a regime, of a function of the season, and of a polynomial on e
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 import sympy as sp
 
-from epiphase.model.core import TIME, Array, Index, evaluate
+from epiphase.model.core import TIME, Array, Index, evaluate, symbol
 from epiphase.model.switching import switches
 from epiphase.theory import polynomials, seasons
-from epiphase.theory.changes import Places
+from epiphase.theory.changes import Places, at_places
 from epiphase.theory.chart import Chart
 from epiphase.theory.forcing import forcing_terms
 from epiphase.theory.nodes import stretch_edges
@@ -115,18 +116,46 @@ class Surroundings:
         fits = harmonics < 500
         return seasons.fourier_basis(centre.regime.period[0], harmonics, count) if fits else None
 
+    @cached_property
+    def _kinks(self) -> list[sp.Expr]:
+        """Formulas that change their sign where a min, a max or an abs has its kink."""
+        model, found = self.chart.centre.model, []
+        for part in {
+            x for formula in model.formulas for x in formula.atoms(sp.Max, sp.Min, sp.Abs)
+        }:
+            found += [a - b for a, b in combinations(part.args, 2)] or part.args
+        marks = [symbol(mark.name) for process in model.jump_processes for mark in process.marks]
+        return sorted((x for x in found if not x.has(*marks)), key=str)
+
     def _extra_nodes(self, degree: int) -> int:
         """Few nodes could all lie on one side of a kink."""
-        kinks = any(x.has(sp.Max, sp.Min, sp.Abs) for x in self.chart.centre.model.formulas)
-        return (degree + 24) // max(1, len(self.chart.coordinates)) if kinks else 0
+        return (degree + 24) // max(1, len(self.chart.coordinates)) if self._kinks else 0
+
+    def _rule(self, k: int, degree: int) -> tuple[Array, Array]:
+        """Gauss nodes along one axis, and their weights. A kink on it parts two rules."""
+        axis, centre, count = self.law.axes[k], self.chart.centre, degree + 2
+        if not self._kinks:
+            return axis.family.gauss(count)
+        first = np.zeros(len(axis.z), np.intp)
+        places = self.chart.places(axis.z[:, None] * self.law.factor[:, k], 0.0 * first, first)
+        sides = evaluate(self._kinks, at_places(centre.model, centre.values, places))[:, 0]
+        if not (np.diff(sides)[:, axis.kept[1:]] != 0).any():
+            return axis.family.gauss(count)
+        piece = np.cumsum(np.diff(sides > 0, prepend=False).any(axis=0))
+        # The extra nodes allow for a kink that lies elsewhere in other cells, regimes or seasons.
+        count += self._extra_nodes(degree)
+        parted = len(np.unique(piece[axis.kept])) > 1 and axis.gauss_in_pieces(
+            piece, count // 2 + 2
+        )
+        return parted or axis.family.gauss(count)
 
     @np.errstate(all="ignore")
     def _build(self, degree: int) -> Basis | None:
         season, axes, shares = self._season(degree), self.law.axes, self.law.shares
-        count = degree + 2 + self._extra_nodes(degree)
-        if season is None or count ** len(axes) * len(season.times) * len(shares) > _LARGEST / 20:
+        rules = [self._rule(k, degree) for k in range(len(axes))]
+        count = math.prod(len(nodes) for nodes, _ in rules) * len(shares)
+        if season is None or count * len(season.times) > _LARGEST / 20:
             return None
-        rules = [axis.family.gauss(count) for axis in axes]
         chances = [shares, season.weights, *(weights for _, weights in rules)]
         nodes = np.indices([len(x) for x in chances]).reshape(len(chances), -1)
         weights = np.prod([x[k] for x, k in zip(chances, nodes, strict=True)], axis=0)
