@@ -19,7 +19,8 @@ def compare_rates(columns: Columns, confidence: float) -> Columns:
     z, derived = z_score(confidence), columns["growth_rate_theory"]
     error = columns["growth_rate_theory_error"]
     measured, slack = columns["growth_rate"], z * columns["growth_rate_se"]
-    differ = measured + slack < columns["growth_rate_lower"]
+    differ = np.abs(measured - derived) > slack + error
+    differ |= measured + slack < columns["growth_rate_lower"]
     differ |= measured - slack > columns["growth_rate_upper"]
     gap = np.abs(columns["extinct_slope"] - derived)
     slack = z * columns["extinct_slope_se"] + error + _STEP_SHARE * np.abs(derived)
