@@ -193,11 +193,9 @@ def test_a_rate_among_the_equations(rate, equation, start, moved):
 
 
 def test_a_rate_stays_a_compartment_if_the_file_treats_it_as_one():
-    rate = ("\ndx = (1 - x) dt + s dW", "exp(x)*S*I", "", {"x": 0})
+    rate = ("\ndx = -x dt + s dW", "exp(x)*S*I", "", {"x": 0})
     assert "x" in sis(*rate, compartments=["S", "I", "x"]).compartments
     assert "x" in sis(*rate, r0="exp(x_free)/g").compartments
-    about_zero = sis("\ndx = -x dt + s dW", *rate[1:], compartments=["S", "I", "x"])
-    assert about_zero.compartments == ("S", "I")
     assert "x" not in sis(*rate[:3], {"x": -1}, compartments=["S", "I", "x"]).compartments
 
 

@@ -5,7 +5,7 @@ only if it cannot be a population. It must exchange nothing with the compartment
 none, and its noise must not vanish at zero. Then any of these decides:
 
 - it starts below zero;
-- it reverts to zero or below;
+- `compartments` does not list it, and it reverts to zero or below;
 - `compartments` does not list it, and the others use only its exponential.
 
 A variable that is written as `d ln(x) = ...` is moved before its equation is read.
@@ -96,7 +96,7 @@ def _is_no_population(
     hidden = [substitute(use, dict.fromkeys(use.atoms(sp.exp), sp.Dummy())) for use in uses]
     at_zero, at_one = (_at(variable.drift, name, value, scope, generic=False) for value in (0, 1))
     reverts_to_zero = at_one < at_zero <= 0
-    return reverts_to_zero or not (is_listed or any(use.has(x) for use in hidden))
+    return not is_listed and (reverts_to_zero or not any(use.has(x) for use in hidden))
 
 
 def _at(formula: sp.Expr, name: str, value: float, scope: Scope, generic: bool = True) -> float:
