@@ -29,6 +29,7 @@ from epiphase.theory.claims import claim_inputs, judge, moment_orders
 from epiphase.theory.effort import least_effort
 from epiphase.theory.growth import derive
 from epiphase.theory.published_r0 import r0_warning, transmission_for
+from epiphase.theory.study_formulas import StudyFormulas, momentary_growth_rate, study_formulas
 
 REASON = "none: no method is known for the transfer in this model"
 PACKAGE = ROOT / "src" / "epiphase"
@@ -67,6 +68,16 @@ def test_an_analysis_says_why_it_has_no_value():
     assert found.claims["theorem_4_2"]["holds"] is None  # its condition is in the equilibrium
     assert f"LV\n  {REASON}" in found.to_text()
     assert REASON in found.to_json() and REASON in found.to_latex()
+
+
+def test_theory_gives_the_report_no_formula():
+    plain = example("sis")
+    values = plain.values()
+    derived = derive(plain, values)
+    assert study_formulas(plain, values, derived).growth_rate is not None
+    assert momentary_growth_rate(plain) is not None
+    assert study_formulas(treated(plain), values, derived) == StudyFormulas()
+    assert momentary_growth_rate(treated(plain)) is None
 
 
 def test_theory_finds_no_effort_and_no_transmission():
@@ -199,6 +210,7 @@ def test_no_source_goes_round_the_terms():
         "measure/surroundings.py",
         "measure/time_scales.py",
         "measure/strains.py",
+        "aggregate/model_facts.py",  # describes a model that has been measured
     }
 
 
@@ -212,5 +224,6 @@ def test_theory_is_entered_only_where_it_can_refuse():
     }
     refusing = {"analysis", "claim_inputs", "derive", "judge", "least_effort"}
     refusing |= {"r0_warning", "transmission_for", "noise_centres", "quasi_endemic"}
+    refusing |= {"study_formulas", "momentary_growth_rate"}
     imported -= {"NoQuasiEndemicError", "QuasiEndemic"}
     assert imported - {"NoCentreError", "Verdict", "moment_orders"} == refusing
