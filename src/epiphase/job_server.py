@@ -7,11 +7,9 @@ A small job would spend most of its time importing. DESCRIPTOR is a listening so
 has done. A job ends with its client and with the server, and the server ends with Snakemake.
 """
 
-import ctypes
 import gc
 import json
 import os
-import signal
 import socket
 import sys
 import tempfile
@@ -27,10 +25,9 @@ from multiprocessing.process import BaseProcess
 from typing import IO, Any
 
 from epiphase import jobs, warm_up
+from epiphase.files.forks import end_with_parent
 from epiphase.files.signals import ended_at_once_by_ctrl_c
 from epiphase.launch.job_client import INSTALLATION, is_of_this_run
-
-_SET_PARENT_DEATH_SIGNAL = 1  # PR_SET_PDEATHSIG, in Linux's prctl.h
 
 
 @dataclass(frozen=True)
@@ -110,7 +107,7 @@ def _run_job(
     request: Any, streams: list[int], inherited: list[socket.socket], imported: IO[str]
 ) -> None:
     """In the client's folder and environment, and with its standard output and error."""
-    _end_with_parent()
+    end_with_parent()
     for connection in inherited:
         connection.close()
     for stream, standard in zip(streams, (sys.stdout, sys.stderr), strict=True):
@@ -125,13 +122,8 @@ def _run_job(
     sys.exit(status)
 
 
-def _end_with_parent() -> None:
-    """Linux then sends SIGTERM when the parent ends, even if that is killed outright."""
-    ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGTERM)
-
-
 def main(descriptor: int, parent: int) -> None:
-    _end_with_parent()
+    end_with_parent()
     gc.set_threshold(jobs.RARE_COLLECTIONS)
     if os.getppid() == parent:  # or else it ended before Linux could be asked
         with ended_at_once_by_ctrl_c():

@@ -15,6 +15,7 @@ import sys
 import time
 import traceback
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -74,12 +75,12 @@ def aggregate(task: Task, folder: Path) -> list[Versions]:
     return aggregate(Experiment.from_task(task, FOLDER), task, folder)
 
 
-def plot(task: Task, folder: Path) -> None:
+def plot(task: Task, folder: Path, threads: int = 1) -> None:
     """Draw all of a model's figures."""
     from epiphase.report.draw import draw
     from epiphase.report.pointing import write_pointing
 
-    draw(task["figures"], folder, task["style"])
+    draw(task["figures"], folder, task["style"], threads)
     write_pointing(folder)
 
 
@@ -136,8 +137,8 @@ def _run(kind: str, task: str, output: Path, threads: int) -> None:
         chunk_jobs[kind](_read_task(task), output, threads)
         return
     # The others write several files. Their receipt is gone until all of those are written.
-    others = {"aggregate": aggregate, "plot": plot, "compare": compare, "summarise": summarise}
-    job = (others | {"page": page})[kind]
+    others = {"aggregate": aggregate, "compare": compare, "summarise": summarise, "page": page}
+    job: Any = partial(plot, threads=threads) if kind == "plot" else others[kind]
     receipt_path(output.parent, kind).unlink(missing_ok=True)
     chunk_versions = job(_read_task(task), output.parent) or []
     write_receipt(output.parent, kind, Receipt(task, running_versions(), chunk_versions))

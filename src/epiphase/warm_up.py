@@ -25,7 +25,9 @@ def drawing() -> None:
     """A first formula builds matplotlib's parser. After a fork, matplotlib opens fonts anew."""
     from matplotlib.mathtext import MathTextParser
 
-    for module in ("epiphase.report.draw", "matplotlib.backends.backend_pdf", "fontTools.subset"):
+    for module in ("report.draw", "report.pointing", "files.small_dataset"):
+        import_module(f"epiphase.{module}")
+    for module in ("matplotlib.backends.backend_pdf", "fontTools.subset", "PIL.PngImagePlugin"):
         import_module(module)
     MathTextParser("path").parse("$x$")
 

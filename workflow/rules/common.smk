@@ -1,5 +1,6 @@
 import re
 import sys
+from collections import Counter
 from pathlib import Path
 
 from epiphase.plan.snakefile import (
@@ -21,6 +22,7 @@ PLAN = plan_for_snakemake(
 OUTDATED = mark_outdated_jobs(PLAN) if workflow.is_main_process else set()
 REPORT_FORMAT = min(PLAN.formats, key=["png", "svg", "pdf"].index)
 SAMPLE_TABLES = ["sensitivity.csv", "sensitivity.tex", "outcomes.csv", "outcomes.tex"]
+JOB_COUNTS = Counter(job.kind for job in PLAN.jobs())
 config["x-provenance"] = report_provenance(PLAN)
 
 
@@ -67,8 +69,15 @@ def task_of(job):
     return lambda wildcards: job(wildcards).task
 
 
-def threads_of(job):
-    return lambda wildcards: job(wildcards).resources.threads
+def with_spare_cores(job, jobs, most):
+    """Threads for one of so many jobs, so that a small local run leaves no core idle."""
+
+    def threads(wildcards):
+        is_local = workflow.is_main_process and workflow.local_exec
+        share = (workflow.resource_settings.cores or 1) // jobs if is_local else 1
+        return max(job(wildcards).resources.threads, min(share, most))
+
+    return threads
 
 
 def memory_of(job):

@@ -7,7 +7,9 @@ CHUNK_NAMES = {
     # Solve the control problems of some cells.
     "control": "[0-9a-f]+-control-[0-9-]+",
 }
+FIRST_JOBS = JOB_COUNTS["simulate"] + JOB_COUNTS["control"]
 
+# Priorities start the long jobs first, and leave the figures to fill the gaps at the end.
 for kind, chunk_name in CHUNK_NAMES.items():
 
     rule:
@@ -21,7 +23,8 @@ for kind, chunk_name in CHUNK_NAMES.items():
             "results/{study}/{model}/logs/{chunk}.log",
         wildcard_constraints:
             chunk=chunk_name,
-        threads: threads_of(chunk_job)
+        priority: 3 if kind == "control" else 2
+        threads: with_spare_cores(chunk_job, FIRST_JOBS, most=1 if kind == "control" else 4)
         resources:
             mem_mb=memory_of(chunk_job),
             runtime=runtime_of(chunk_job),
@@ -50,6 +53,7 @@ rule aggregate:
         ),
     log:
         "results/{study}/{model}/logs/aggregate.log",
+    priority: 1
     threads: 1
     resources:
         mem_mb=memory_of(aggregate_job),

@@ -25,7 +25,7 @@ for figures, folders in figure_sets().items():
             "results/{study}/{model}/logs/plot.log",
         wildcard_constraints:
             study=one_of(folders),
-        threads: 1
+        threads: with_spare_cores(plot_job, JOB_COUNTS["plot"], most=len(figures))
         resources:
             mem_mb=memory_of(plot_job),
             runtime=runtime_of(plot_job),
@@ -33,7 +33,7 @@ for figures, folders in figure_sets().items():
             python=interpreter,
             task=task_of(plot_job),
         shell:
-            "{params.python:q} -m epiphase.launch.job_client plot {params.task} {input.dataset:q} > {log:q}"
+            "{params.python:q} -m epiphase.launch.job_client plot {params.task} {input.dataset:q} {threads} > {log:q}"
 
 
 rule compare:
@@ -55,6 +55,7 @@ rule compare:
         "results/{study}/comparison.json",
     log:
         "results/{study}/comparison.log",
+    priority: 1
     threads: 1
     resources:
         mem_mb=memory_of(compare_job),

@@ -4,7 +4,7 @@ import io
 import json
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from epiphase.errors import InputError
 from epiphase.files.atomic import replacing, write_bytes, write_text
 from epiphase.files.latex import escape_latex
 
+_SMALL_BYTES = 20_000_000
 # Text that already looks guarded is guarded again, so that the guard can be taken off exactly.
 _RISKY = re.compile(r"(?![-+]?[\d.]+(e[-+]?\d+)?\Z)'*(\s*[=+@-]|[\t\r])")
 
@@ -35,6 +36,19 @@ def open_dataset(path: Path) -> Iterator[xr.Dataset]:
             raise InputError("is damaged. Delete it, and run again.", str(path)) from None
         with dataset:
             yield dataset
+
+
+@contextmanager
+def open_own_dataset(path: Path) -> Iterator[xr.Dataset]:
+    """As `open_dataset`, and quicker for a small file that `write_dataset` has just written."""
+    from epiphase.files.small_dataset import read_whole
+
+    dataset = None
+    if path.stat().st_size < _SMALL_BYTES:
+        with path.open("rb") as stream, suppress(OSError, KeyError, ValueError):
+            dataset = read_whole(stream)
+    with open_dataset(path) if dataset is None else dataset as opened:
+        yield opened
 
 
 def write_parquet(path: Path, frame: pd.DataFrame, attributes: Mapping[str, Any]) -> None:

@@ -57,7 +57,7 @@ def main(descriptor: int, resume_command: str, arguments: list[str]) -> None:
             if not gate.wait():
                 return
             logger.addFilter(read_log)
-            sys.argv = ["snakemake", *_with_own_logger(arguments)]
+            sys.argv = ["snakemake", *_with_own_logger(_with_quick_scheduler(arguments))]
             snakemake()
     except KeyboardInterrupt:
         sys.exit(128 + signal.SIGINT)
@@ -72,6 +72,14 @@ def _leave_quickly() -> None:
         if isinstance(thread, threading.Timer):
             thread.cancel()
     gc.freeze()
+
+
+def _with_quick_scheduler(arguments: list[str]) -> list[str]:
+    """By default Snakemake solves an integer program after each job, while a core waits."""
+    chosen = any(
+        x.startswith(("--scheduler", "--profile", "--workflow-profile")) for x in arguments
+    )
+    return arguments if chosen else ["--scheduler=greedy", *arguments]
 
 
 def _with_own_logger(arguments: list[str]) -> list[str]:

@@ -26,14 +26,18 @@ class Places:
 
     def __init__(self, *patterns: str) -> None:
         self.patterns = patterns
-        self._keys = [pattern.split(".") for pattern in patterns]
+        self._by_length: dict[int, list[list[str]]] = {}
+        self._known: dict[FactPath, bool] = {(): False}
+        for keys in (pattern.split(".") for pattern in patterns):
+            self._by_length.setdefault(len(keys), []).append(keys)
 
     def __contains__(self, path: FactPath) -> bool:
-        return any(
-            len(keys) <= len(path)
-            and all(key in ("*", found) for key, found in zip(keys, path, strict=False))
-            for keys in self._keys
-        )
+        if path not in self._known:
+            self._known[path] = path[:-1] in self or any(
+                all(key in ("*", found) for key, found in zip(keys, path, strict=True))
+                for keys in self._by_length.get(len(path), ())
+            )
+        return self._known[path]
 
     def __or__(self, other: "Places") -> "Places":
         return Places(*self.patterns, *other.patterns)

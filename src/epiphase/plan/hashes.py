@@ -89,6 +89,7 @@ NO_SIMULATION = _NO_CHUNK | Places("study.control", "model.control", "model.reso
 
 # Only an adaptive study judges the sign of a growth rate while it simulates.
 NO_SIMULATION_UNLESS_ADAPTIVE = Places("study.confidence")
+_NO_PLAIN_SIMULATION = NO_SIMULATION | NO_SIMULATION_UNLESS_ADAPTIVE
 
 # The control section has its own horizon and paths, and its steps are chosen for it.
 NO_CONTROL = _NO_CHUNK | Places(
@@ -110,9 +111,7 @@ class ExperimentHashes:
 
     def __init__(self, experiment: Experiment) -> None:
         facts = _meaning(facts_of(experiment, skipped=NO_RESULT))
-        not_simulated = NO_SIMULATION
-        if not experiment.study.adaptive:
-            not_simulated |= NO_SIMULATION_UNLESS_ADAPTIVE
+        not_simulated = NO_SIMULATION if experiment.study.adaptive else _NO_PLAIN_SIMULATION
         self.simulation = _digest(_without_idle_parameters(_without(facts, not_simulated)))
         self.control = _digest(_without_idle_parameters(_without(facts, NO_CONTROL)))
         self.dataset = _digest(facts)

@@ -2,9 +2,11 @@
 
 import itertools
 import json
+from collections import ChainMap
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -13,7 +15,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from epiphase.files.atomic import write_text
-from epiphase.files.results import open_dataset, read_written_table
+from epiphase.files.forks import side_by_side
+from epiphase.files.results import open_own_dataset, read_written_table
 from epiphase.report import captions, claims, control, costs, geometry, scenario, sensitivity
 from epiphase.report.comparison import comparison_figure
 from epiphase.report.phase import PANELS, phase_figure
@@ -48,26 +51,35 @@ def figure_of(name: str, dataset: xr.Dataset, boundary: pd.DataFrame, style: Sty
     return figure
 
 
-def draw(names: list[str], folder: Path, options: dict[str, Any]) -> None:
+def draw(names: list[str], folder: Path, options: dict[str, Any], cores: int = 1) -> None:
     """Save these figures, and in `figures.json` what a page needs to show them."""
-    style, described = Style(**options), {}
-    with open_dataset(folder / "dataset.nc") as dataset, style.applied():
-        boundary = _boundary(folder)
-        for name in names:
-            title = "Phase diagram" if is_phase_diagram(name, dataset) else _FIGURES[name][0]
-            figure = figure_of(name, dataset, boundary, style)
-            described[name] = {"title": title, **_save(figure, folder / name, style)}
+    style = Style(**options)
+    shares = [names[first::cores] for first in range(min(cores, len(names)))]
+    drawn = ChainMap(*side_by_side(partial(_draw_some, folder=folder, style=style), shares))
+    described = {name: drawn[name] for name in names}
     write_text(folder / "figures.json", json.dumps(described, ensure_ascii=False))
     for name, suffix in itertools.product([*_FIGURES, *_ALONE], ("png", "pdf", "svg")):
         if name not in names or suffix not in style.formats:  # it would show an earlier study
             (folder / f"{name}.{suffix}").unlink(missing_ok=True)
 
 
+def _draw_some(names: list[str], folder: Path, style: Style) -> dict[str, Any]:
+    described = {}
+    with open_own_dataset(folder / "dataset.nc") as dataset, style.applied():
+        boundary = _boundary(folder)
+        for name in names:
+            title = "Phase diagram" if is_phase_diagram(name, dataset) else _FIGURES[name][0]
+            figure = figure_of(name, dataset, boundary, style)
+            described[name] = {"title": title, **_save(figure, folder / name, style)}
+    return described
+
+
 def draw_comparison(models: list[str], folder: Path, options: dict[str, Any]) -> None:
     style = Style(**options)
     with ExitStack() as stack, style.applied():
         datasets = {
-            name: stack.enter_context(open_dataset(folder / name / "dataset.nc")) for name in models
+            name: stack.enter_context(open_own_dataset(folder / name / "dataset.nc"))
+            for name in models
         }
         results = {name: (dataset, _boundary(folder / name)) for name, dataset in datasets.items()}
         saved = _save(comparison_figure(results, style), folder / "comparison", style)

@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from epiphase.files.atomic import write_text
-from epiphase.files.results import open_dataset
+from epiphase.files.results import open_own_dataset
 from epiphase.report.names import row_labels
 
 _MOST_CELLS = 40_000  # in all the sheets of an experiment
@@ -31,7 +31,7 @@ def write_pointing(folder: Path) -> None:
     slices = {(p["x"], p["y"], tuple(sorted(p["at"].items()))): p for p in panels}
     sheets = []
     if slices:
-        with open_dataset(folder / "dataset.nc") as dataset:
+        with open_own_dataset(folder / "dataset.nc") as dataset:
             most = _MOST_CELLS // len(slices)
             sheets = [_sheet(dataset, panel, most) for panel in slices.values()]
     write_text(folder / "pointing.json", json.dumps(sheets, separators=(",", ":")))

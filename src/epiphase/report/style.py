@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
@@ -133,6 +134,7 @@ class Style:
     def save(self, figure: Figure, stem: Path) -> None:
         """Write `stem` with each format's suffix."""
         typeset_powers(figure)
+        FigureCanvasAgg(figure)  # the layout and the PNG then measure each text once between them
         # Laid out once, and the same in every format. With any engine left, even "none",
         # matplotlib would draw the figure twice for each file.
         if engine := figure.get_layout_engine():
