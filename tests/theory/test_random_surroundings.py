@@ -283,3 +283,13 @@ def test_a_mix_that_noise_leaves_alone_does_not_hide_the_top_exponent():
     lines = [f"d{x} = (A + B + C - 2*{x}) dt + (A + B + C) dW" for x in "ABC"]
     found = growth(system("\n".join(lines), "ABC"))
     assert not (found["upper"] < -2 or found["lower"] > -2)
+
+
+def test_a_season_beside_a_limit_cycle():
+    # The predator's logarithm has no trend, so S/(1 + S) has the mean 0.5.
+    equations = """
+    dS = (S*(1 - S/3.6) - S*P/(1 + S)) dt
+    dP = (S/(1 + S) - 0.5)*P dt
+    dI = (3*(1 + 0.9*cos(t))^2*S/(1 + S) - 1)*I dt
+    """
+    assert_sharp(growth(system(equations, ["I"], {"S": 2, "P": 1})), 1.5 * (1 + 0.81 / 2) - 1)

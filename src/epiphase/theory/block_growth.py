@@ -141,7 +141,8 @@ def _by_quadrature(found: Growth, surroundings: Surroundings, equation: Equation
     """One compartment beside one diffusion, whose density is known. It allows kinks."""
     (axis,), chart = surroundings.law.axes, surroundings.chart
     nothing = np.zeros(len(axis.z), np.intp)
-    places = chart.places(axis.z[:, None] * surroundings.law.factor, nothing * 0.0, nothing)
+    u = axis.z[:, None] * surroundings.law.factor
+    places = chart.places(u, np.zeros(len(u)), nothing)
     whose = "environment" if chart.names[0] in chart.centre.environment else "uninfected"
     for cells in equation.batches(places):
         growth = log_growth(equation.at(cells, places, 2))

@@ -36,7 +36,7 @@ _SAFETY = 3  # on the change of a mean with the degree
 def bounds(setting: Setting, equation: Equation, felt: Mask) -> tuple[Array, Array]:
     """[cell]: the lower and the upper, or NaN. Each entry depends on felt[source, row, column]."""
     lower, upper = np.full((2, equation.count), np.nan)
-    needs = Needs.of(felt.any(axis=(1, 2)))
+    needs = Needs.of(felt)
     here, pasts = equation.everywhere(setting.samples), equation.pasts(setting.samples)
     if not pasts:
         moments = moment_exponents(setting.surroundings(needs), equation, [1, 2])
@@ -61,7 +61,7 @@ def bounds(setting: Setting, equation: Equation, felt: Mask) -> tuple[Array, Arr
         rate, error = rightmost_root(least[0, cell], list(least[1:, cell]), lags)
         lower[cell] = rate - error
         if not pasts:
-            above = _from_above(means[:2, cell], errors[:2, cell], felt.any(axis=0))
+            above = _from_above(means[:2, cell], errors[:2, cell], felt.sum(axis=0) > 0)
             upper[cell] = np.fmin(upper[cell], above - _least_ito(here.noise[cell]))
         elif not varies:  # the first moment obeys the equation without its noise
             upper[cell] = sum(

@@ -22,7 +22,10 @@ def rightmost_root(
     present: Array, past: Sequence[Array], lags: Sequence[float]
 ) -> tuple[float, float]:
     """The largest real part of a root, and its error; NaN where too many nodes would be needed."""
-    if not all(np.isfinite(x).all() for x in (present, *past, lags)) or min(lags, default=0) < 0:
+    if (
+        not all(np.isfinite(x).all() for x in (present, *past, np.array(lags)))
+        or min(lags, default=0) < 0
+    ):
         return math.nan, math.nan
     present = present + sum(x for x, lag in zip(past, lags, strict=True) if lag == 0)
     kept = [k for k, lag in enumerate(lags) if lag > 0 and past[k].any()]

@@ -91,9 +91,9 @@ def _converged(
             frame = centred_frame(system_of(cells), basis.weights, simplex)
         else:
             frame = simplex.take(cells)
-        found = frame and least_squares(system_of, frame, basis, degree)
+        found = least_squares(system_of, frame, basis, degree) if frame else None
         unresolved = surroundings.unresolved(basis) * scale[cells]
-        return found and replace(found, unseen=tails[cells] + unresolved)
+        return replace(found, unseen=tails[cells] + unresolved) if found else None
 
     return converge(estimate, scale, aim)
 

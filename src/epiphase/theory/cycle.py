@@ -84,7 +84,8 @@ class _Hosts:
         if not (np.isfinite(self.rate(0, x)).all() and x.any()):
             return None
         solver = LSODA(self.rate, 0, x, 1e300, rtol=1e-6, atol=1e-20 * np.abs(x).max())
-        times, path, peaks = [0.0], [x], [[] for _ in self.rows]
+        times, path = [0.0], [x]
+        peaks: list[list[tuple[int, float, Array]]] = [[] for _ in self.rows]
         for _ in range(_MOST_STEPS * len(self.rows)):
             if solver.step() or not np.abs(solver.y).max() < 1e100 or solver.t > 1e15:
                 return None

@@ -59,10 +59,9 @@ def why_past_obstructs(model: Model, setting: Setting, equation: Equation) -> st
     for term in equation.lagged:
         true = term.at(cells, here.moved(past), 6)
         output, factor = _factored(model, setting, term, cells, here, _elsewhere(setting))
-        product = Changes(
-            *(x * factor.reshape(*factor.shape[:2], *[1] * (x.ndim - 3), -1) for x in output.parts),
-            output.rates,
-        )
+        by_column, by_source = factor[:, :, None], factor[:, :, None, None]
+        drift, noise, jumps = output.parts
+        product = Changes(drift * by_column, noise * by_source, jumps * by_source, output.rates)
         if differs(true, product).any():
             return reason
         lags = {x.lag for x in model.delays if x.name in past}
@@ -118,25 +117,25 @@ def delayed_growth(
     quiet = np.full(equation.count, not surroundings.varies)
     for system in systems:
         quiet &= ~system.noise.any(axis=(1, 2, 3, 4)) & ~system.acting_jumps.any(axis=(1, 2, 3, 4))
-    for cell in np.flatnonzero(quiet):
+    for cell in np.flatnonzero(quiet).tolist():
         present, *past = (system.drift[cell, 0] for system in systems)
         rate, error = rightmost_root(present, past, [term.lag[cell] for term in equation.lagged])
         method = "characteristic root" if np.isfinite(rate) else "none: the delay is too long"
         found.settle(cell, rate, error, method)
         found.moments[:, cell] = np.multiply(orders, rate if abs(rate) > error else np.nan)
 
-    for cell in np.flatnonzero(~quiet)[:, None]:
-        one = equation.part(cell, np.arange(equation.size))
+    for cell in np.flatnonzero(~quiet).tolist():
+        one = equation.part(np.array([cell]), np.arange(equation.size))
         lines = [
-            (term, column)
+            (term, int(column))
             for term, system in zip(one.lagged, systems[1:], strict=True)
-            for column in np.flatnonzero(system.links[cell[0]].any(axis=0))
+            for column in np.flatnonzero(system.links[cell].any(axis=0))
         ]
         if len(lines) <= _MOST_LINES and not any(x.jumps.any() for x in systems[1:]):
             remembering = partial(_with_memory, model, setting, one, lines)
-            shape = Shape.PLANE if is_cooperative(systems)[cell[0]] else Shape.SPHERE
-            rate, error = by_least_squares(surroundings, remembering, _AIM, shape)
-            if np.isfinite(rate[0]):
+            shape = Shape.PLANE if is_cooperative(systems)[cell] else Shape.SPHERE
+            (rate,), (error,) = by_least_squares(surroundings, remembering, _AIM, shape)
+            if np.isfinite(rate):
                 found.settle(cell, rate, error, "least squares, with the past as a Legendre series")
     return found
 

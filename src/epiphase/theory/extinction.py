@@ -116,7 +116,7 @@ def _is_below(model: Model, values: Values, free: Array) -> Mask:
         passes &= (real[0] <= linear[0] + rounding[0]).all(axis=1)
         passes &= (np.abs(real - linear) <= rounding)[1:].all(axis=(0, 2))
         for other in set(infected) - {name}:  # it must be fed by the drift alone
-            alone = small | {x: 0 * small[x] for x in infected if x != other}
+            alone = {**small, **{x: 0 * small[x] for x in infected if x != other}}
             feeding = evaluate([drift, *noises], alone) / SMALL
             passes &= (feeding[0] >= -1e-60).all(axis=1)
             passes &= (np.abs(feeding[1:]) < 1e-60).all(axis=(0, 2))

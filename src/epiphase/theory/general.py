@@ -110,7 +110,7 @@ def _of_infection(
     timed = [setting.is_timed(formulas_of(setting.centre.model, x)) for x in model.infected]
 
     def of_block(block: Equation, felt: Mask) -> Growth:
-        needs = Needs.of(felt.any(axis=(1, 2)))
+        needs = Needs.of(felt)
         if reason := why_past_obstructs(model, setting, block):
             return Growth.unknown(block.count, len(orders), reason)
         if block.lagged:
@@ -145,11 +145,11 @@ def _by_blocks(
     )
     _, kind = np.unique(np.packbits(keys, axis=1), axis=0, return_inverse=True)
     for cells in (np.flatnonzero(kind.ravel() == k) for k in range(kind.max() + 1)):
-        ((_, blocks),) = blocks_of(links[:, cells[:1]].any(axis=0))
+        ((_, blocks),) = blocks_of(links[:, cells[:1]].sum(axis=0) > 0)
         parts = []
         for block in (x for x in blocks if seeded[x, cells[0]].any()):
             inside = (slice(None), cells[0], block[:, None], block)
-            part = equation.part(cells, block).with_lags(links[inside][1:].any(axis=(1, 2)))
+            part = equation.part(cells, block).with_lags([x.any() for x in links[inside][1:]])
             parts.append(of_block(part, felt[inside]))
         found.enter(cells, largest(parts))
     return found
@@ -194,7 +194,7 @@ def _the_rest_stays(setting: Setting) -> bool:
         elif _keeps_its_total(system):
             found.upper[:] = 0.0
         else:
-            own = block_growth(setting, block, Needs.of(felt.any(axis=(1, 2))), [2])
+            own = block_growth(setting, block, Needs.of(felt), [2])
             rounding = 1e-9 * np.abs(block.everywhere(centre.samples).drift).max()
             found.upper[:] = np.fmin(own.upper, own.moments[0]) - rounding
         return found

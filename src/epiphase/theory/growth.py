@@ -21,6 +21,7 @@ from epiphase.theory.past import remembering_hosts, totals_hold_the_past
 from epiphase.theory.published_r0 import r0_columns
 from epiphase.theory.regime import Regime, on_half_the_nodes, regimes_of
 from epiphase.theory.roots import rightmost
+from epiphase.theory.seasonal_cycle import growth_under_a_season
 
 _UNDEFINED = "none: the equation of a small infection is undefined or not linear"
 
@@ -46,10 +47,7 @@ def _one_case(model: Model, values: Values, orders: Sequence[float]) -> Columns:
             some = take(values, regime.cells)
             found.enter(regime.cells, _in_regime(model, some, regime, orders))
         restless = np.flatnonzero(found.method == "")
-        is_simple = not (
-            structure.depends_on_time(model) or thresholds(model) or remembering_hosts(model)
-        )
-        if len(restless) and is_simple:
+        if len(restless) and _may_cycle(model, values):
             found.enter(restless, _on_limit_cycles(model, take(values, restless), orders))
     no_regime = np.flatnonzero(found.method == "")
     if len(no_regime):
@@ -99,12 +97,23 @@ def _on_the_regime(
     return Growth(rate, error, rate - error, rate + error, plain.moments, METHODS[plain.method])
 
 
+def _may_cycle(model: Model, values: Values) -> bool:
+    """Whether the hosts obey an ordinary equation that is free of t, and all else has a period."""
+    if is_forced(mean_model(model), relevant_hosts(model)) or remembering_hosts(model):
+        return False
+    has_period = np.isfinite(structure.period(model, values)).all()
+    return not thresholds(model) and bool(has_period or not structure.depends_on_time(model))
+
+
 def _on_limit_cycles(model: Model, values: Values, orders: Sequence[float]) -> Growth:
     """For cells whose hosts do not come to rest. The method is empty where they find no cycle."""
     found = Growth.unknown(count_cells(values), len(orders))
     for cycle in limit_cycles(mean_model(model), values, relevant_hosts(model)):
         some = take(values, cycle.cells)
-        found.enter(cycle.cells, _in_regime(model, some, cycle, orders))
+        if structure.depends_on_time(model):
+            found.enter(cycle.cells, growth_under_a_season(model, some, cycle, len(orders)))
+        else:
+            found.enter(cycle.cells, _in_regime(model, some, cycle, orders))
         found.widen(cycle.cells, CYCLE_ERROR * _gains(model, some, cycle))
     found.method[:] = [x.replace("one period", "the hosts' limit cycle") for x in found.method]
     return found

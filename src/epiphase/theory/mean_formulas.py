@@ -41,13 +41,16 @@ def rate_formula(model: Model, values: Values, rate: float, method: str) -> sp.E
     if len(model.infected) > _MOST_INFECTED or any(word in method for word in coupled):
         return None
 
+    state = _free_on_average(model, values)
+    if not state:
+        return None
+
     def candidates() -> Iterable[list[sp.Expr]]:
-        own = [_mean_growth(model.without_delay, name, free) for name in model.infected]
+        own = [_mean_growth(model.without_delay, name, state) for name in model.infected]
         yield [sp.Max(*own, evaluate=False)]
         yield from ([rate] for rate in own)
 
-    free = _free_on_average(model, values)
-    found = free and formulas.matching(candidates, values, np.array([rate]), _ACCURACY)
+    found = formulas.matching(candidates, values, np.array([rate]), _ACCURACY)
     return found[0] if found else None
 
 

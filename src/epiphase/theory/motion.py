@@ -76,7 +76,7 @@ class Centre:
     @cached_property
     def _resting(self) -> Array:
         """[environment's variable]"""
-        times, regime = (x.ravel() for x in np.meshgrid(self.phases, range(len(self.shares))))
+        times, regime = every_pair(self.phases, len(self.shares))
         at = at_places(self.model, self.values, Places({TIME.name: times}, regime))
         rests = evaluate([variable.rest for variable in self.model.environment], at)
         return rests[:, 0] @ self.shares[regime] / len(self.phases)
@@ -114,6 +114,11 @@ class Direction:
     pivot: str
     steps: dict[str, float]
     """Each variable that it moves -> by how much, when the pivot moves by 1."""
+
+
+def every_pair(phases: Array, regimes: int) -> tuple[Array, Index]:
+    """Each phase with each regime."""
+    return np.tile(phases, regimes), np.arange(regimes).repeat(len(phases))
 
 
 def scattered(centre: Centre, directions: Sequence[Direction], seed: int = 0) -> Places:

@@ -46,7 +46,7 @@ def totals_hold_the_past(model: Model) -> bool:
     if not quiet.delays:
         return False
     values, rows = structure.generic_values(quiet), range(len(model.state))
-    size = sum(values[name] for name in model.compartments) + 1e-100
+    size = np.sum([values[name] for name in model.compartments], axis=0) + 1e-100
     conserved = find_conserved(quiet.without_delay, values, size, rows)
     state = size * np.random.default_rng(0).uniform(0.1, 1, (len(rows), 1)) / len(rows)
     slopes = conserved.weight[0, :, None] * _past_slopes(

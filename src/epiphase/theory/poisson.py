@@ -148,7 +148,7 @@ def _layout(frame: Frame, basis: Basis, degree: int, highest: int) -> _Layout:
     return _Layout(degrees, (points if size > 1 else 1) * len(basis.weights), sum(functions))
 
 
-def _generator(motion: MixMotion, basis: Basis, degree: int, chosen: Array) -> Array:
+def _generator(motion: MixMotion, basis: Basis, degree: int, chosen: Mask) -> Array:
     """L(φψ) as [cell, place, point, function], for the `chosen` functions ψ of the surroundings.
 
     It is ψ Lφ + φ Lψ, and the covariation of the two where they share a noise or a jump.
@@ -185,5 +185,5 @@ def _solve(matrices: Array) -> tuple[Array, Array]:
     corner = np.full((len(matrices), 2, 2), np.nan)
     short = max(0, matrices.shape[2] - matrices.shape[1])
     padded = np.pad(matrices[usable], [(0, 0), (0, short), (0, 0)])
-    corner[usable] = np.linalg.qr(padded, mode="r")[:, -2:, -2:]
+    corner[usable] = np.asarray(np.linalg.qr(padded, mode="r"))[:, -2:, -2:]
     return corner[:, 0, 1] / corner[:, 0, 0], np.abs(corner[:, 1, 1] / corner[:, 0, 0])

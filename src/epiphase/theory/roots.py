@@ -135,7 +135,9 @@ def newton(
         active = active[~done & np.isfinite(move).all(axis=1)]
         if not len(active):
             break
-    return np.where(np.abs(roots) <= 1e-15 * np.abs(roots).sum(axis=0), 0.0, roots)
+    # An empty compartment keeps some rounding, which must not make the root count as negative.
+    size = np.abs(roots).sum(axis=0)
+    return np.where((-1e-13 * size <= roots) & (roots <= 1e-15 * size), 0.0, roots)
 
 
 def rightmost(matrices: Array) -> Array:

@@ -17,6 +17,7 @@ from epiphase.model.core import Array, Index, Mask
 from epiphase.theory import stationary
 from epiphase.theory.changes import Changes, Places
 from epiphase.theory.chart import Chart
+from epiphase.theory.motion import every_pair
 from epiphase.theory.polynomials import HERMITE, Family, Limit, family_of
 from epiphase.theory.roots import rightmost
 
@@ -52,7 +53,8 @@ class Axis:
         """Whether it ends where the equation does, as a square root ends at zero."""
         if not self.kept.any():
             return False
-        ends = np.flatnonzero(self.kept)[[0, -1]] + [-1, 1]
+        kept = np.flatnonzero(self.kept)
+        ends = np.array([kept[0] - 1, kept[-1] + 1])
         return bool(np.isnan((self.drift + self.diffusivity)[ends % len(self.z)]).any())
 
     @cached_property
@@ -98,7 +100,7 @@ class RoughLaw:
 
     def _everywhen(self, u: Array) -> tuple[Places, Array]:
         """Each u[point] in each regime and phase, and the weights of those."""
-        times, regime = (x.ravel() for x in np.meshgrid(self.phases, range(len(self.shares))))
+        times, regime = every_pair(self.phases, len(self.shares))
         places = self.chart.places(
             np.repeat(u, len(times), axis=0), np.tile(times, len(u)), np.tile(regime, len(u))
         )

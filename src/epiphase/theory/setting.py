@@ -34,7 +34,8 @@ class Needs:
 
     @classmethod
     def of(cls, felt: Mask) -> "Needs":
-        """From felt[source], as `Setting.sensitivity` orders the sources."""
+        """From felt[source, ...], with the sources as `Setting.sensitivity` orders them."""
+        felt = np.asarray(felt.reshape(len(felt), -1).any(axis=1))
         return cls(frozenset(np.flatnonzero(felt[:-2]).tolist()), bool(felt[-2]), bool(felt[-1]))
 
 

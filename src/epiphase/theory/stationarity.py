@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from epiphase.model.core import Array
+from epiphase.model.core import Array, Mask
 from epiphase.theory.changes import Changes, Places, changes, jacobians
 from epiphase.theory.equilibrium import conserved_by_hosts
 from epiphase.theory.hosts import has_affine_drift, relevant_hosts
@@ -83,7 +83,7 @@ def _rare_hosts_recover(setting: Setting, needs: Needs) -> bool:
     return bool(together.min() > 0 or (together.max() > 0 and _prey_stands(setting, needs, hosts)))
 
 
-def _prey_stands(setting: Setting, needs: Needs, hosts: Array) -> bool:
+def _prey_stands(setting: Setting, needs: Needs, hosts: Mask) -> bool:
     """Whether some host grows when all are rare, even if one is far rarer or commoner."""
     offsets = np.vstack([np.eye(len(hosts)), -np.eye(len(hosts))]) * hosts
     drift = setting.surroundings(needs).law.mean_drift(-40.0 * hosts + 10 * offsets)

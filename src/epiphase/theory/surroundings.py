@@ -119,7 +119,8 @@ class Surroundings:
     @cached_property
     def _kinks(self) -> list[sp.Expr]:
         """Formulas that change their sign where a min, a max or an abs has its kink."""
-        model, found = self.chart.centre.model, []
+        model = self.chart.centre.model
+        found: list[sp.Expr] = []
         for part in {
             x for formula in model.formulas for x in formula.atoms(sp.Max, sp.Min, sp.Abs)
         }:
@@ -137,11 +138,13 @@ class Surroundings:
         if not self._kinks:
             return axis.family.gauss(count)
         first = np.zeros(len(axis.z), np.intp)
-        places = self.chart.places(axis.z[:, None] * self.law.factor[:, k], 0.0 * first, first)
+        places = self.chart.places(
+            axis.z[:, None] * self.law.factor[:, k], np.zeros(len(first)), first
+        )
         sides = evaluate(self._kinks, at_places(centre.model, centre.values, places))[:, 0]
         if not (np.diff(sides)[:, axis.kept[1:]] != 0).any():
             return axis.family.gauss(count)
-        piece = np.cumsum(np.diff(sides > 0, prepend=False).any(axis=0))
+        piece = np.cumsum(np.diff(sides > 0, prepend=False).sum(axis=0), dtype=np.intp)
         # The extra nodes allow for a kink that lies elsewhere in other cells, regimes or seasons.
         count += self._extra_nodes(degree)
         parted = len(np.unique(piece[axis.kept])) > 1 and axis.gauss_in_pieces(
