@@ -1,18 +1,21 @@
-"""Nanoseconds a path-step on a grid of cells, on one core, and whether all tools agree."""
+"""Nanoseconds a path-step on a grid and for one cell, on one core, and whether all tools agree."""
 
+import time
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from benchmarks import kinds, peers
 from benchmarks.common import EXAMPLES, table, timed
-from epiphase import load_model
+from epiphase import load_model, simulate_model
 from epiphase.engine.ensemble import Ensemble
 from epiphase.engine.kernel import build_kernel
 from epiphase.engine.stepping import Stepping
 from epiphase.model.core import NOISE, Array, Model
 
 NOISES, PATHS, STEPS, DT = np.linspace(0.5, 1, 32), 512, 1000, 0.005
+MODELS = ("sir_two_diffusion", "sir_variable_diffusion", EXAMPLES / "seir.yaml")
 
 
 def epiphase_loop(model: Model) -> peers.Peer:
@@ -46,11 +49,34 @@ def agree(a: Array, b: Array) -> bool:
     return True
 
 
-def compare_tools() -> None:
-    models = [
-        load_model(name)
-        for name in ("sir_two_diffusion", "sir_variable_diffusion", EXAMPLES / "seir.yaml")
-    ]
+def one_cell(models: list[Model]) -> None:
+    """CPU time. `simulate` also checks the step, keeps 200 times, and measures the growth rate."""
+    paths, steps, one = 16384, 20_000, np.ones(1)
+
+    def nanoseconds(work: Callable[[], object], path_steps: int) -> float:
+        start = time.process_time()
+        work()
+        return 1e9 * (time.process_time() - start) / path_steps
+
+    def tools(model: Model) -> list[float]:
+        loops = (make(model) for make in (epiphase_loop, peers.numpy_loop))
+        short = [nanoseconds(partial(loop, one, 8192, 1000, DT), 8192_000) for loop in loops]
+        whole = partial(simulate_model, model, paths=paths, horizon=steps * DT, dt=DT)
+        return [nanoseconds(whole, paths * steps), *short]
+
+    times = np.array([np.min([tools(model) for _ in range(2)], axis=0) for model in models]).T
+    names = ("epiphase, through `simulate`", "epiphase, its steps alone", "NumPy")
+    cells = (
+        [f"{t:.1f} ns ({plain / t:.2f}×)" for t, plain in zip(row, times[-1], strict=True)]
+        for row in times
+    )
+    table(
+        ["One cell (times quicker than NumPy)", *(model.name for model in models)],
+        ([name, *row] for name, row in zip(names, cells, strict=True)),
+    )
+
+
+def compare_tools(models: list[Model]) -> None:
     times = np.full((len(TOOLS), len(models)), np.inf)
     for column, model in enumerate(models):
         loops = [make(model) for make in TOOLS.values()]
@@ -72,7 +98,9 @@ def compare_tools() -> None:
 
 
 def main() -> None:
-    compare_tools()
+    models = [load_model(name) for name in MODELS]
+    compare_tools(models)
+    one_cell(models)
     kinds.main()
 
 
