@@ -60,7 +60,8 @@ def one_cell(models: list[Model]) -> None:
 
     def tools(model: Model) -> list[float]:
         loops = (make(model) for make in (epiphase_loop, peers.numpy_loop))
-        short = [nanoseconds(partial(loop, one, 8192, 1000, DT), 8192_000) for loop in loops]
+        runs = [partial(loop, one, 8192, 200, DT) for loop in loops]
+        short = np.min([[nanoseconds(run, 8192 * 200) for run in runs] for _ in range(10)], axis=0)
         whole = partial(simulate_model, model, paths=paths, horizon=steps * DT, dt=DT)
         return [nanoseconds(whole, paths * steps), *short]
 

@@ -114,11 +114,10 @@ NO_POLICY = PolicyTable(np.zeros((1, 1, 1, 1)), 0.0, 0.0, 0.0, 0.0, 0.0)
 NO_RING = Ring(np.zeros((1,) * 5), np.zeros(0, np.int64), np.zeros((0, 4), np.int64), 0)
 
 
-def new_noise(wieners: int, level: int, cells: int) -> Noise:
-    batch = _BATCH if cells > 1 else 1  # one cell would only lose room in the cache
+def new_noise(wieners: int, level: int) -> Noise:
     return Noise(
-        np.zeros((batch, wieners, LANES)),
-        np.zeros(batch, np.uint64),
+        np.zeros((_BATCH, wieners, LANES)),
+        np.zeros(_BATCH, np.uint64),
         np.zeros((level + 1, wieners, LANES)),
         np.zeros(level + 1, np.uint64),
     )

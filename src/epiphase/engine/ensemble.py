@@ -187,7 +187,7 @@ class Ensemble:
     def _fixed_arguments(self) -> bytes:
         wieners = self._layout.wieners
         self._scratch = (
-            arguments.new_noise(wieners, self.stepping.level, len(self._work)),
+            arguments.new_noise(wieners, self.stepping.level),
             arguments.new_tree(self._work.shape[2], wieners),
         )
         return packed((self.kernel.addresses, self._layout, self._noise, self._scratch))

@@ -65,7 +65,8 @@ def _take_exponentials(stage: Stage, loop: Block, values: dict[sp.Symbol, Variab
     """Both stages of the drift need those of the held `values`. They are taken once."""
     workspace, held_as = stage.workspace, {x: symbol(f"_held_{x.name}") for x in values}
     loop.variables |= {held_as[x]: variable for x, variable in values.items()}
-    fixed, shown = {*values, *constants(stage.model)}, {}
+    fixed = {*values, *constants(stage.model)}
+    shown: dict[sp.Expr, sp.Symbol] = {}
     powers = sp.Tuple(*(x.rate for x in stage.model.terms_of_kind(Drift))).atoms(sp.exp)
     for power in sorted(powers, key=sp.default_sort_key):
         if power.has(*values) and power.free_symbols <= fixed:

@@ -54,7 +54,7 @@ def compiled_time_loop() -> Callable[[bytes], None]:
         Addresses(0, 0, 0, 0),
         Layout(0, 0, 0, 0, 0),
         Paths(0, 0, 0, False),
-        arguments.new_noise(0, 0, 1),
+        arguments.new_noise(0, 0),
         arguments.new_tree(0, 0),
         np.zeros((0, 0, 0)),
         Steps(0.0, 0, 0, 0, False, False),
