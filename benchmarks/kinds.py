@@ -15,7 +15,7 @@ from epiphase.model.core import NOISE, Model
 
 # Cells, paths and the step. In the last, a quarter of the paths switch or jump in each step.
 SETTINGS = {"32 cells": (32, 512, 0.01), "one cell": (1, 8192, 0.01), "long steps": (32, 512, 0.25)}
-STEPS = 400
+STEPS = 300
 
 
 BASES = {
@@ -86,7 +86,7 @@ def compare(title: str, kinds: dict[str, Model]) -> None:
             [nanoseconds(model, *setting) for setting in SETTINGS.values()]
             for model in kinds.values()
         ]
-        for _ in range(5)
+        for _ in range(9)
     ]
     times = np.min(rounds, axis=0)
     rows = (
