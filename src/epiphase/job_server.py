@@ -14,20 +14,19 @@ import socket
 import sys
 import tempfile
 from collections import deque
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from importlib import import_module
 from multiprocessing import get_context
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
+from pathlib import Path
 from typing import IO, Any
 
 from epiphase import jobs, warm_up
 from epiphase.files.forks import end_with_parent
 from epiphase.files.signals import ended_at_once_by_ctrl_c
-from epiphase.launch.job_client import INSTALLATION, is_of_this_run
+from epiphase.launch.job_client import INSTALLATION, PLAN_REQUEST, is_of_this_run
 
 
 @dataclass(frozen=True)
@@ -42,7 +41,7 @@ class Server:
         self.listener = listener
         self.running: dict[socket.socket, RunningJob] = {}
         """By the connection to its client."""
-        self.ahead: deque[Callable[[], object]] = deque(warm_up.AHEAD)
+        self.ahead: deque[warm_up.Step] = deque(warm_up.AHEAD)
         """What to do while no client waits: `warm_up`, then the imports that jobs had to make."""
 
     def serve(self) -> None:
@@ -58,11 +57,11 @@ class Server:
             if not ready:
                 self._prepare(self.ahead[0])
 
-    def _prepare(self, step: Callable[[], object]) -> None:
+    def _prepare(self, step: warm_up.Step) -> None:
         if step in self.ahead:
             self.ahead.remove(step)
             with suppress(Exception):  # a job that needs it will meet the fault, and has a log
-                step()
+                import_module(step) if isinstance(step, str) else step()
 
     def _accept(self) -> None:
         """A client whose connection is closed without an answer runs its job itself."""
@@ -100,7 +99,7 @@ class Server:
             with suppress(OSError):
                 connection.sendall(f"{job.process.exitcode}\n".encode())
             job.imported.seek(0)
-            self.ahead += [partial(import_module, name) for name in job.imported.read().split()]
+            self.ahead += job.imported.read().split()
 
 
 def _run_job(
@@ -117,9 +116,19 @@ def _run_job(
     os.environ.update(request["environment"])
     tempfile.tempdir = None
     before = set(sys.modules)
-    status = jobs.main(*request["arguments"])
+    kind, *arguments = request["arguments"]
+    status = _plan(*arguments) if kind == PLAN_REQUEST else jobs.main(kind, *arguments)
     print(*(name for name in sys.modules if name not in before), file=imported, flush=True)
     sys.exit(status)
+
+
+def _plan(study: str, folder: str) -> int:
+    from epiphase.files.document import read_document
+    from epiphase.plan.cache import load_plan
+    from epiphase.study.source import merged
+
+    load_plan(merged([read_document(Path(study))]), Path(folder))
+    return 0
 
 
 def main(descriptor: int, parent: int) -> None:

@@ -1,14 +1,17 @@
 """What the job server does once, and each kind of job would otherwise do for itself.
 
-Nothing here may start a thread, or leave jobs an open file: they would share its position.
+Steps are short, since a client waits for the one in hand. None may start a thread, or leave jobs
+an open file: they would share its position.
 """
 
-from importlib import import_module
+from collections.abc import Callable, Sequence
+
+Step = str | Callable[[], None]
+"""A module to import, or a function to call."""
 
 
-def simulating() -> None:
-    """A first model builds the parser of formulas, and loads what sympy imports late."""
-    import epiphase.compute.simulation  # noqa: F401
+def first_model() -> None:
+    """It builds the parser of formulas, and loads what sympy imports late."""
     from epiphase.files.document import Document
     from epiphase.model.build import build_model
 
@@ -16,31 +19,26 @@ def simulating() -> None:
     build_model(Document(model, "decay")).values()
 
 
-def aggregating() -> None:
-    for module in ("epiphase.aggregate.experiment_results", "h5netcdf", "h5py", "pyarrow.parquet"):
-        import_module(module)
-
-
-def drawing() -> None:
-    """A first formula builds matplotlib's parser. After a fork, matplotlib opens fonts anew."""
+def first_label() -> None:
+    """It builds matplotlib's parser of formulas. After a fork, matplotlib opens fonts anew."""
     from matplotlib.mathtext import MathTextParser
 
-    for module in ("report.draw", "report.pointing", "files.small_dataset"):
-        import_module(f"epiphase.{module}")
-    for module in ("matplotlib.backends.backend_pdf", "fontTools.subset", "PIL.PngImagePlugin"):
-        import_module(module)
     MathTextParser("path").parse("$x$")
 
 
-def writing_the_page() -> None:
-    import_module("epiphase.page.build")
+_SIMULATING: list[Step] = ["epiphase.compute.simulation", first_model]
+_DATASETS: list[Step] = ["pyarrow.parquet", "pandas", "xarray", "epiphase.files.netcdf"]
+_AGGREGATING: list[Step] = ["epiphase.aggregate.experiment_results"]
+_DRAWING: list[Step] = [
+    *("matplotlib", "matplotlib.text", "matplotlib.figure", "epiphase.report.draw", first_label),
+    *("matplotlib.backends.backend_pdf", "fontTools.subset", "PIL.PngImagePlugin"),
+]
 
-
-AHEAD = (simulating, aggregating, drawing, writing_the_page)
+AHEAD = [*_SIMULATING, *_DATASETS, *_AGGREGATING, *_DRAWING, "epiphase.page.build"]
 """In the order in which a run needs them."""
-BEFORE = {
-    **dict.fromkeys(["simulate", "refine", "control"], (simulating,)),
-    "aggregate": (simulating, aggregating),
-    **dict.fromkeys(["plot", "compare"], (drawing,)),
+BEFORE: dict[str, Sequence[Step]] = {
+    **dict.fromkeys(["plan", "simulate", "refine", "control"], _SIMULATING),
+    "aggregate": [*_SIMULATING, *_DATASETS, *_AGGREGATING],
+    **dict.fromkeys(["plot", "compare"], (*_DATASETS, *_DRAWING)),
 }
 """A kind of job -> the steps that it waits for."""

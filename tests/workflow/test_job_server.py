@@ -14,7 +14,7 @@ from support import STUDY, results, write_study
 
 from epiphase.files.document import read_document
 from epiphase.launch.job_client import OFF, SERVER_VARIABLE
-from epiphase.launch.server_process import JobServer
+from epiphase.launch.server_process import job_server
 from epiphase.plan.cache import load_plan
 from epiphase.study.source import merged
 
@@ -24,15 +24,10 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux has 
 @contextmanager
 def running_server():
     """Its process, and the environment in which clients find it."""
-    others, server = psutil.Process().children(), JobServer()
-    server.start()
-    environment = dict(os.environ)
-    del os.environ[SERVER_VARIABLE]
-    (process,) = (child for child in psutil.Process().children() if child not in others)
-    try:
-        yield process, environment
-    finally:
-        server.stop()
+    others = psutil.Process().children()
+    with job_server() as name:
+        (process,) = (child for child in psutil.Process().children() if child not in others)
+        yield process, os.environ | {SERVER_VARIABLE: name}
 
 
 @pytest.fixture(scope="module")

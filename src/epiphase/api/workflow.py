@@ -1,13 +1,14 @@
 """Starting, checking and running studies."""
 
 import json
+import os
 import shlex
 import signal
 import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -19,6 +20,8 @@ from epiphase.files.document import read_document
 from epiphase.files.signals import handled_by
 from epiphase.launch import slurm
 from epiphase.launch.gate import Gate
+from epiphase.launch.job_client import OFF, PLAN_REQUEST, SERVER_VARIABLE, served
+from epiphase.launch.server_process import job_server, runs_jobs_here
 from epiphase.plan.cache import load_plan
 from epiphase.plan.records import FOLDER
 from epiphase.study.source import STUDY_FILE, merged
@@ -99,11 +102,6 @@ def run_study(
     document = merged([read_document(study)])
     pointer = directory / FOLDER / f"config-{digest(study)}.json"
 
-    def prepare() -> None:
-        if not any(option.startswith(("--config", "-C")) for option in options):
-            load_plan(document, directory / FOLDER)  # a mistake is then raised here
-        write_text(pointer, json.dumps({STUDY_FILE: str(study)}))
-
     command = [sys.executable, "-m", "epiphase.launch.supervisor", str(directory)]
     command += [shlex.join(again), "--configfile", str(pointer)]
     command += ["--snakefile", str(snakefile()), "--directory", str(directory)]
@@ -113,26 +111,43 @@ def run_study(
             options[index] = str(packaged)
             if name == "slurm":
                 command += slurm.polling_options()
-    if resume and (status := _call([*command, "--unlock"], prepare)):
-        return status
+    commands = [[*command, "--unlock"]] if resume else []
     # On a cluster, --cores would cap the cores of all jobs together.
     if cores is not None or not any(o.startswith(("--profile", "--executor")) for o in options):
         command += ["--cores", "all" if cores is None else str(cores)]
-    return _call([*command, *["--show-log"] * show_log, "--rerun-incomplete", *options], prepare)
+    commands.append([*command, *["--show-log"] * show_log, "--rerun-incomplete", *options])
+
+    def prepare(server: str) -> None:
+        """A mistake in the study is raised here, before Snakemake has read it."""
+        if not any(option.startswith(("--config", "-C")) for option in options):
+            folder = directory / FOLDER
+            load_plan(document, folder, lambda: _plan_in(server, study, folder))
+        write_text(pointer, json.dumps({STUDY_FILE: str(study)}))
+
+    with job_server() if runs_jobs_here(options) else nullcontext(OFF) as server:
+        statuses = (_call(command, server, prepare) for command in commands)
+        return next(filter(None, statuses), 0)
 
 
-def _call(command: list[str], prepare: Callable[[], None]) -> int:
+def _plan_in(server: str, study: Path, folder: Path) -> None:
+    """The server imports all that planning needs anyway. If it fails, we plan, and find out why."""
+    with Path(os.devnull).open("w") as nowhere:
+        served(server, [PLAN_REQUEST, str(study), str(folder)], [nowhere.fileno()] * 2)
+
+
+def _call(command: list[str], server: str, prepare: Callable[[str], None]) -> int:
     """Run the supervisor. Snakemake starts up during `prepare`, and goes on only if that succeeds.
 
     From then on a signal is passed on to the supervisor, and acts here only once that has ended.
     """
     received: list[int] = []
     gate = Gate()
+    environment = gate.environment | {SERVER_VARIABLE: server}
     with ExitStack() as stack:
         with gate:
-            supervisor = subprocess.Popen(command, env=gate.environment, pass_fds=gate.descriptors)
+            supervisor = subprocess.Popen(command, env=environment, pass_fds=gate.descriptors)
             stack.enter_context(supervisor)
-            prepare()
+            prepare(server)
             stack.enter_context(handled_by(lambda number, _frame: received.append(number)))
         while supervisor.poll() is None and not received:
             time.sleep(0.02)

@@ -21,8 +21,10 @@ _RISKY = re.compile(r"(?![-+]?[\d.]+(e[-+]?\d+)?\Z)'*(\s*[=+@-]|[\t\r])")
 
 
 def write_dataset(path: Path, dataset: xr.Dataset) -> None:
+    from epiphase.files import netcdf  # a job that writes only tables needs no HDF5
+
     buffer = io.BytesIO()
-    dataset.to_netcdf(buffer, engine="h5netcdf")
+    netcdf.write(dataset, buffer)
     write_bytes(path, buffer.getbuffer())
 
 
@@ -41,7 +43,7 @@ def open_dataset(path: Path) -> Iterator[xr.Dataset]:
 @contextmanager
 def open_own_dataset(path: Path) -> Iterator[xr.Dataset]:
     """As `open_dataset`, and quicker for a small file that `write_dataset` has just written."""
-    from epiphase.files.small_dataset import read_whole
+    from epiphase.files.netcdf import read_whole
 
     dataset = None
     if path.stat().st_size < _SMALL_BYTES:

@@ -17,6 +17,7 @@ import epiphase
 
 SERVER_VARIABLE = "EPIPHASE_JOB_SERVER"  # the name of the server's socket, or OFF
 OFF = "off"
+PLAN_REQUEST = "plan"  # in place of a job's kind, and followed by a study file and FOLDER
 INSTALLATION = [sys.executable, epiphase.__file__]
 
 
@@ -35,8 +36,13 @@ def is_of_this_run(connection: socket.socket) -> bool:
     return user == os.geteuid() and process > 0 and os.getpgid(process) == os.getpgrp()
 
 
-def served(name: str, arguments: list[str]) -> int | None:
-    """The job's exit status, or minus the signal that ended it. None if the job is still to do."""
+def served(name: str, arguments: list[str], streams: list[int]) -> int | None:
+    """The job's exit status, or minus the signal that ended it. None if the job is still to do.
+
+    `streams` are the descriptors that become its standard output and error.
+    """
+    if name == OFF or sys.platform != "linux":
+        return None
     request = {
         "installation": INSTALLATION,
         "arguments": arguments,
@@ -46,17 +52,18 @@ def served(name: str, arguments: list[str]) -> int | None:
     with suppress(OSError, ValueError), socket.socket(socket.AF_UNIX) as connection:
         connection.connect(address(name))
         if is_of_this_run(connection):
-            socket.send_fds(connection, [b" "], [sys.stdout.fileno(), sys.stderr.fileno()])
+            socket.send_fds(connection, [b" "], streams)
             connection.sendall(json.dumps(request).encode() + b"\n")
-            return int(connection.makefile().readline())
+            with connection.makefile() as answer:
+                return int(answer.readline())
     return None
 
 
 def main(arguments: list[str]) -> None:
     if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
         signal.signal(signal.SIGINT, signal.SIG_DFL)
-    name = os.environ.get(SERVER_VARIABLE, OFF)
-    status = served(name, arguments) if name != OFF and sys.platform == "linux" else None
+    streams = [sys.stdout.fileno(), sys.stderr.fileno()]
+    status = served(os.environ.get(SERVER_VARIABLE, OFF), arguments, streams)
     if status is None:
         os.execv(sys.executable, [sys.executable, "-m", "epiphase.jobs", *arguments])
     if status < 0:

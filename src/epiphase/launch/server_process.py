@@ -1,4 +1,4 @@
-"""Starting and ending a run's job server, from within Snakemake's process."""
+"""Starting and ending a run's job server."""
 
 import atexit
 import os
@@ -6,7 +6,8 @@ import socket
 import subprocess
 import sys
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
 from epiphase.launch.job_client import OFF, SERVER_VARIABLE, address
 
@@ -20,51 +21,61 @@ _NO_LOCAL_JOBS = {"-n", "--dry-run", "--dryrun", "--unlock", "--report", "--prof
 
 
 def runs_jobs_here(arguments: list[str]) -> bool:
-    """A guess from Snakemake's arguments. A wrong one only starts a server late, or in vain."""
+    """A guess from Snakemake's arguments. A wrong one only costs time."""
     return _NO_LOCAL_JOBS.isdisjoint(argument.partition("=")[0] for argument in arguments)
 
 
-class JobServer:
-    """A server takes the jobs of one run, since the code may have changed by the next."""
+@contextmanager
+def job_server() -> Iterator[str]:
+    """The name of a new server's socket, or OFF. A server takes the jobs of one run only, since
+    the code may have changed by the next. macOS has none: its libraries do not survive a fork."""
+    name, server = f"epiphase-{uuid.uuid4().hex}", None
+    if sys.platform == "linux" and os.environ.get(SERVER_VARIABLE) != OFF:
+        with suppress(OSError):  # jobs run without one too
+            server = _start(name)
+    try:
+        yield name if server else OFF
+    finally:
+        if server:
+            server.kill()  # its jobs end with it
+            server.wait()
+
+
+def _start(name: str) -> subprocess.Popen[bytes]:
+    with socket.socket(socket.AF_UNIX) as listener:
+        # Bound here, so that jobs can queue while the server is still starting.
+        listener.bind(address(name))
+        listener.listen(socket.SOMAXCONN)
+        return subprocess.Popen(
+            [*_PROGRAM, str(listener.fileno()), str(os.getpid())],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | _ONE_THREAD,
+            pass_fds=[listener.fileno()],
+        )
+
+
+class SnakemakesServer:
+    """The server that the jobs of this process's Snakemake will find in their environment."""
 
     def __init__(self) -> None:
-        self._process: subprocess.Popen[bytes] | None = None
-        self._is_unused = False
-        atexit.register(self.stop)
+        self._running = ExitStack()
+        self.is_ready = False
+        """Whether one has been started ahead of the run, here or by the caller."""
+        atexit.register(self._running.close)
 
     def start(self) -> None:
-        """Only on Linux: macOS's own libraries do not survive a fork. Jobs run without one too."""
-        self.stop()
-        if sys.platform != "linux" or os.environ.get(SERVER_VARIABLE) == OFF:
-            return
-        name = f"epiphase-{uuid.uuid4().hex}"
-        with suppress(OSError), socket.socket(socket.AF_UNIX) as listener:
-            # Bound here, so that jobs can queue while the server is still starting.
-            listener.bind(address(name))
-            listener.listen(socket.SOMAXCONN)
-            self._process = subprocess.Popen(
-                [*_PROGRAM, str(listener.fileno()), str(os.getpid())],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                env=os.environ | _ONE_THREAD,
-                pass_fds=[listener.fileno()],
-            )
+        self._running.close()
+        name = self._running.enter_context(job_server())
+        if name != OFF:
             os.environ[SERVER_VARIABLE] = name
-            self._is_unused = True
+        self.is_ready = True
 
     def begin_run(self) -> None:
-        """Take the server that was started ahead of this run, or else a new one."""
-        if not self._is_unused:
+        if not self.is_ready:
             self.start()
-        self._is_unused = False
-
-    def stop(self) -> None:
-        if self._process:
-            self._process.kill()
-            self._process.wait()
-            os.environ.pop(SERVER_VARIABLE, None)
-        self._process, self._is_unused = None, False
+        self.is_ready = False
 
 
-JOB_SERVER = JobServer()
+JOB_SERVER = SnakemakesServer()

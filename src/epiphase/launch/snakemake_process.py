@@ -48,7 +48,9 @@ def main(descriptor: int, resume_command: str, arguments: list[str]) -> None:
 
     try:
         with handled_by(interrupt_once, [*STOP_SIGNALS, signal.SIGUSR1]):
-            if runs_jobs_here(arguments):
+            if gate.inherited():
+                JOB_SERVER.is_ready = True  # the caller has seen to it
+            elif runs_jobs_here(arguments):
                 JOB_SERVER.start()  # it imports while Snakemake does
             gc.set_threshold(_RARE_COLLECTIONS)
             from snakemake.cli import main as snakemake

@@ -6,6 +6,7 @@ all that it was made from, and read back without sympy, NumPy or numba.
 
 import json
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
@@ -19,20 +20,35 @@ from epiphase.plan.records import FOLDER, ExperimentJobs, Job, Plan, Resources
 from epiphase.plan.sources import package_digest
 
 
-def load_plan(document: Document, folder: Path = FOLDER) -> Plan:
-    """The plan that is kept in `folder` if it still holds, and otherwise a new one."""
-    path = folder / f"plan-{_key(document)}.json"
-    with suppress(OSError, ValueError, KeyError, TypeError):  # missing or damaged
-        plan = _restore(json.loads(path.read_bytes()))
-        if _still_holds(plan, folder):
-            return plan
-    from epiphase.plan.planner import make_plan
+def load_plan(
+    document: Document, folder: Path = FOLDER, plan_elsewhere: Callable[[], object] | None = None
+) -> Plan:
+    """The plan that is kept in `folder` if it still holds, and otherwise a new one.
 
-    plan = make_plan(document, folder)
+    `plan_elsewhere` may have another process keep one there, which saves the imports here.
+    """
+    path = folder / f"plan-{_key(document)}.json"
+    if plan := _kept(path):
+        return plan
+    if plan_elsewhere:
+        plan_elsewhere()
+        plan = _kept(path)
+    if not plan:
+        from epiphase.plan.planner import make_plan
+
+        plan = make_plan(document, folder)
+        write_text(path, json.dumps(asdict(plan)))
     for note in plan.notes:
         print(f"Note: {note}", file=sys.stderr)
-    write_text(path, json.dumps(asdict(plan)))
     return plan
+
+
+def _kept(path: Path) -> Plan | None:
+    with suppress(OSError, ValueError, KeyError, TypeError):  # missing or damaged
+        plan = _restore(json.loads(path.read_bytes()))
+        if _still_holds(plan, path.parent):
+            return plan
+    return None
 
 
 def _key(document: Document) -> str:
