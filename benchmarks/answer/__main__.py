@@ -27,7 +27,7 @@ from epiphase.model.core import Array, take
 GOAL = 0.02
 FIGURE = Path("build/answer.png")
 WHOLE, ALONE = "epiphase, every result", "epiphase, p_extinct alone"
-_PRECISIONS, _SEEDS = (0.05, 0.04, 0.03, 0.025, 0.02, 0.015), 5
+_PRECISIONS, _SEEDS = (0.05, 0.04, 0.03, 0.025, 0.0225, 0.02, 0.0175), 5
 _PEER_PATHS = (256, 512, 1024, 1536, 2048, 2560, 3072, 4096, 6144)
 _POOL, _SMALL_POOL, _DRAWS = 8192, 1024, 101
 _HOPELESS = 0.07  # an error on the small pool that no number of paths would bring to the goal
