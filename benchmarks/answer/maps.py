@@ -133,7 +133,7 @@ def sir_map() -> Map:
         sp.Matrix([1 - 0.1 * s - TRANSMISSION * contact * i, growth]),
         sp.Matrix([[-on_contact * i, 0], [on_contact, -on_care]]),
         lambda x: x[..., 1],
-        {"Euler": (2, 1, 2 / 3, 1 / 2, 1 / 4), "Heun": (2, 1)},
+        {"Euler": (2, 1, 2 / 3, 1 / 2, 2 / 5, 1 / 3, 1 / 4), "Heun": (2, 1)},
     )
     transmissions, multipliers = 0.065 * np.linspace(0.5, 3.5, 41), np.linspace(0, 6, 41)
     return Map(
@@ -177,7 +177,7 @@ def seir_map() -> Map:
         ),
         sp.Matrix([[0, 0], [sigma * e, sigma * i], [sigma * e * i, -sigma * e * i]]),
         lambda x: x[..., 1],
-        {"Euler": (1 / 8, 1 / 16, 1 / 24, 1 / 32, 1 / 48), "Heun": (1 / 4, 1 / 6)},
+        {"Euler": (1 / 8, 1 / 16, 1 / 24, 1 / 32, 1 / 48, 1 / 80), "Heun": (1 / 4, 1 / 6)},
         shares=(y,),
     )
     model = load_model(EXAMPLES / "seir.yaml", initial={"E": 0.05, "I": 0.05})

@@ -1,5 +1,7 @@
 """The interval of the extinction probability, and what it implies for the errors of means."""
 
+from statistics import NormalDist
+
 import numpy as np
 
 from epiphase.measure import stopping
@@ -12,7 +14,10 @@ from epiphase.model.core import Columns, total_size
 
 _CONFIDENCE = 0.95
 _SURE_SIGN = 0.999
-_FEW_PATHS = 16  # a mean of positive numbers is worth about (mean/se)^2 of them
+_normal_cdf = np.vectorize(NormalDist().cdf, otypes=[float])
+_normal_quantile = np.vectorize(NormalDist().inv_cdf, otypes=[float])
+_BEYOND_THE_HIGHEST = 100  # where the infected outgrow the initial population, that is no ceiling
+_FEW_PATHS = 100  # a mean of positive numbers is worth about (mean/se)^2 of them
 
 
 def extinction_interval(setup: Setup, steps: CheckedSteps, tallied: Columns) -> Columns:
@@ -79,18 +84,21 @@ def with_heavy_tail(setup: Setup, columns: Columns) -> Columns:
 
     Under strong noise, the mean of a dying infection comes from paths too rare to be sampled, and
     the sample's variance knows nothing of them. But ln(infected) is close to normal. With the mean
-    m and the variance v at its peak, that tail has the mean exp(m + v/2), or less where it is cut
-    off at the population. That joins the error, as far as two paths at the population would,
-    times the chance that no path has come that high.
+    m and the variance v at its peak, the infected have the mean exp(m + v/2), or less where they
+    are cut off at the population. The share Φ(√v - z) of that lies beyond the highest of n paths,
+    which is near the normal quantile z of 1 - 1/n. That joins the error, as far as two paths at
+    the population would, and times the chance that no path has come that high.
     """
     widened, se = dict(columns), columns["mean_infected_se"]
     mean, variance = widened.pop("_log_peak_mean"), widened.pop("_log_peak_deviation") ** 2
     population = total_size(np.array([setup.values[name] for name in setup.model.compartments]))
-    room = np.maximum(np.log(population) - mean, 0)
+    highest = np.exp(widened.pop("_log_highest"))
+    ceiling = np.where(highest > population, _BEYOND_THE_HIGHEST * highest, population)
+    room = np.maximum(np.log(ceiling) - mean, 0)
     z, paths = room / np.sqrt(variance), columns["paths"]
     tail_mean = np.exp(np.where(variance <= room, variance / 2 - room, -(z**2) / 2))
-    chance_so_high = np.exp(-(z**2) / 2) / (2 + 2 * z)  # close to the normal tail beyond z
-    unseen = np.minimum(tail_mean, 2 / paths) * np.exp(-paths * chance_so_high)
-    of_tail = population * np.nan_to_num(unseen)
+    beyond = _normal_cdf(np.sqrt(variance) - _normal_quantile(paths / (paths + 1)))
+    unseen = np.minimum(beyond * tail_mean, 2 / paths) * np.exp(-paths * _normal_cdf(-z))
+    of_tail = ceiling * np.nan_to_num(unseen)
     rests_on_few = (se * np.sqrt(_FEW_PATHS) >= columns["mean_infected"]) & (variance > 1)
     return widened | {"mean_infected_se": np.where(rests_on_few, np.hypot(se, of_tail), se)}

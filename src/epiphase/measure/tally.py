@@ -20,6 +20,8 @@ class Tally:
     """Indexed [cell, third or last quarter of the run, ...]."""
     observations: Observations
     failures: NDArray[np.str_]
+    log_highest: Array
+    """The largest ln(infected) of any path, in the second half."""
 
     @classmethod
     @np.errstate(all="ignore")
@@ -50,7 +52,8 @@ class Tally:
         quarters = run.states[:, :, 1:].reshape(cells, compartments, 2, -1).swapaxes(1, 2)
         ensemble = recorder.ensemble
         observations = observe(ensemble.kernel.model, values, run, ensemble.paths.start == 0)
-        return cls(samples, StateMoments.of(quarters), observations, np.array(ensemble.failures()))
+        failures, highest = np.array(ensemble.failures()), paths["log_peak"].max(axis=1)
+        return cls(samples, StateMoments.of(quarters), observations, failures, highest)
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(
@@ -58,6 +61,7 @@ class Tally:
             self.state_moments + other.state_moments,
             self.observations + other.observations,
             np.where(self.failures != "", self.failures, other.failures),
+            np.maximum(self.log_highest, other.log_highest),
         )
 
     @property
@@ -101,6 +105,7 @@ class Tally:
             numbers[f"p_negative_{name}"] = share("negative")[:, index]
         state_moments = self.state_moments
         numbers |= {
+            "_log_highest": self.log_highest,
             "_log_peak_mean": mean["log_peak"],
             "_log_peak_deviation": self.samples["log_peak"].deviation,
             "_mean": state_moments.mean,
