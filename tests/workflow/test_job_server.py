@@ -46,7 +46,9 @@ def plan(tmp_path, monkeypatch):
 def client(job, environment, task=None, **options):
     words = [sys.executable, "-m", "epiphase.launch.job_client", job.kind, task or job.task]
     streams = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with subprocess.Popen([*words, job.output], env=environment, **streams, **options) as process:
+    with subprocess.Popen(
+        [*words, job.output, "2"], env=environment, **streams, **options
+    ) as process:
         try:
             yield process
         finally:
@@ -62,7 +64,9 @@ def runs_by_itself(process):
     return "epiphase.jobs" in psutil.Process(process.pid).cmdline()
 
 
-def test_a_served_job_writes_the_same_bits(server, plan, in_process, tmp_path):
+def test_served_jobs_on_two_cores_write_the_same_bits_as_others_on_one(
+    server, plan, in_process, tmp_path
+):
     experiment = plan.studies["map"]["sis"]
     for job in (*experiment.chunks.values(), experiment.aggregate, experiment.plot):
         with client(job, server[1]) as process:

@@ -3,9 +3,10 @@
 import ctypes
 import signal
 import sys
-from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import Pipe, get_context
+from multiprocessing.connection import Connection
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -20,9 +21,39 @@ def end_with_parent() -> None:
 
 
 def side_by_side(work: Callable[[T], R], tasks: Sequence[T]) -> list[R]:
-    """The first task here, and each other in a process of its own. Only Linux forks safely."""
+    """The first task here, and each other in a process of its own. Only Linux forks safely.
+
+    A task whose process fails is done again here, where its error can be raised as usual.
+    """
     if len(tasks) < 2 or sys.platform != "linux":
         return list(map(work, tasks))
-    with ProcessPoolExecutor(len(tasks) - 1, get_context("fork"), end_with_parent) as pool:
-        others = pool.map(work, tasks[1:])
-        return [work(tasks[0]), *others]
+    with ExitStack() as forks:
+        answers = [forks.enter_context(_forked(work, task)) for task in tasks[1:]]
+        results = [work(tasks[0])]
+        for task, answer in zip(tasks[1:], answers, strict=True):
+            try:
+                results.append(answer.recv())
+            except EOFError:
+                results.append(work(task))
+        return results
+
+
+@contextmanager
+def _forked(work: Callable[[T], object], task: T) -> Iterator[Connection]:
+    """Where the result will arrive. The process does not outlast the block."""
+    answer, sender = Pipe(duplex=False)
+
+    def run() -> None:
+        end_with_parent()
+        with suppress(Exception):
+            sender.send(work(task))
+
+    process = get_context("fork").Process(target=run)
+    with sender:
+        process.start()
+    try:
+        yield answer
+    finally:
+        process.terminate()
+        process.join()
+        answer.close()

@@ -6,7 +6,6 @@ from collections import ChainMap
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -55,7 +54,8 @@ def draw(names: list[str], folder: Path, options: dict[str, Any], cores: int = 1
     """Save these figures, and in `figures.json` what a page needs to show them."""
     style = Style(**options)
     shares = [names[first::cores] for first in range(min(cores, len(names)))]
-    drawn = ChainMap(*side_by_side(partial(_draw_some, folder=folder, style=style), shares))
+    longest = names[0] if cores > 1 else None  # other cores are free by the time it is laid out
+    drawn = ChainMap(*side_by_side(lambda some: _draw_some(some, folder, style, longest), shares))
     described = {name: drawn[name] for name in names}
     write_text(folder / "figures.json", json.dumps(described, ensure_ascii=False))
     for name, suffix in itertools.product([*_FIGURES, *_ALONE], ("png", "pdf", "svg")):
@@ -63,14 +63,18 @@ def draw(names: list[str], folder: Path, options: dict[str, Any], cores: int = 1
             (folder / f"{name}.{suffix}").unlink(missing_ok=True)
 
 
-def _draw_some(names: list[str], folder: Path, style: Style) -> dict[str, Any]:
+def _draw_some(names: list[str], folder: Path, style: Style, shared: str | None) -> dict[str, Any]:
+    """The formats of the figure that is `shared` are written at once."""
     described = {}
     with open_own_dataset(folder / "dataset.nc") as dataset, style.applied():
         boundary = _boundary(folder)
         for name in names:
             title = "Phase diagram" if is_phase_diagram(name, dataset) else _FIGURES[name][0]
             figure = figure_of(name, dataset, boundary, style)
-            described[name] = {"title": title, **_save(figure, folder / name, style)}
+            described[name] = {
+                "title": title,
+                **_save(figure, folder / name, style, name == shared),
+            }
     return described
 
 
@@ -91,9 +95,9 @@ def _boundary(folder: Path) -> pd.DataFrame:
     return read_written_table(folder / "boundary.csv", text_columns=["along"])
 
 
-def _save(figure: Sheet, stem: Path, style: Style) -> dict[str, Any]:
+def _save(figure: Sheet, stem: Path, style: Style, at_once: bool = False) -> dict[str, Any]:
     """Write the files, and describe them. A page needs a PNG, so there is at least a hidden one."""
-    style.save(figure, stem)
+    style.save(figure, stem, at_once)
     hidden = stem.with_name(f".{stem.name}.png")
     hidden.unlink(missing_ok=True)
     if "png" not in style.formats:

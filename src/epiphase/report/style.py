@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
 from epiphase.files.atomic import replacing
+from epiphase.files.forks import side_by_side
 from epiphase.report import names
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -131,8 +133,8 @@ class Style:
         """The study's label for a model or claim, or else its name in words."""
         return textwrap.fill(plain(names.title(name, self.labels)), width)
 
-    def save(self, figure: Figure, stem: Path) -> None:
-        """Write `stem` with each format's suffix."""
+    def save(self, figure: Figure, stem: Path, at_once: bool = False) -> None:
+        """Write `stem` with each format's suffix: in turn, or `at_once` in forked processes."""
         typeset_powers(figure)
         FigureCanvasAgg(figure)  # the layout and the PNG then measure each text once between them
         # Laid out once, and the same in every format. With any engine left, even "none",
@@ -140,8 +142,14 @@ class Style:
         if engine := figure.get_layout_engine():
             engine.execute(figure)
         figure.set_layout_engine(None)
-        for suffix in self.formats:
-            self.write(figure, stem.with_name(f"{stem.name}.{suffix}"))
+        # The PNG stays in this process, whose open fonts its renderer has used for the layout.
+        suffixes = sorted(set(self.formats), key=lambda suffix: (suffix != "png", suffix))
+        files = [stem.with_name(f"{stem.name}.{suffix}") for suffix in suffixes]
+        if at_once:
+            side_by_side(partial(self.write, figure), files)
+        else:
+            for file in files:
+                self.write(figure, file)
 
     def write(self, figure: Figure, file: Path) -> None:
         with replacing(file) as scratch:
