@@ -5,9 +5,10 @@ import hashlib
 import json
 from functools import cache, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 PACKAGE = Path(__file__).parent.parent
+_WITH_DOCSTRINGS = (ast.Module, ast.ClassDef, ast.FunctionDef)
 
 
 def digest(*parts: Any) -> str:
@@ -32,18 +33,41 @@ def code_digest(*parts: str) -> str:
 
 @cache
 def source_digest(file: Path) -> str:
-    return bytes_digest(ast.dump(syntax_tree(file)).encode())
+    return bytes_digest(repr(syntax(file).outline).encode())
+
+
+class Syntax(NamedTuple):
+    """A module as Python parses it, without its docstrings."""
+
+    outline: list[object]
+    """Every node's type, every list's length and every plain value, which determine the tree."""
+    nodes: list[ast.AST]
 
 
 @lru_cache(maxsize=1)  # a file is hashed, and then searched for its imports
-def syntax_tree(file: Path) -> ast.Module:
-    """A module as Python parses it, without its docstrings."""
-    tree = ast.parse(file.read_bytes())
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
-            node.body = [
-                item
-                for item in node.body
-                if not (isinstance(item, ast.Expr) and isinstance(item.value, ast.Constant))
-            ]
-    return tree
+def syntax(file: Path) -> Syntax:
+    return syntax_of(ast.parse(file.read_bytes()))
+
+
+def syntax_of(tree: ast.AST) -> Syntax:
+    """In one pass, since `ast.walk` and `ast.dump` would be most of a small study's planning."""
+    found = Syntax([], [])
+    waiting: list[Any] = [tree]
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, ast.AST):
+            if isinstance(item, _WITH_DOCSTRINGS):
+                item.body = [part for part in item.body if not _is_text(part)]
+            found.nodes.append(item)
+            found.outline.append((type(item).__name__,))
+            waiting += [getattr(item, name) for name in item._fields]
+        elif type(item) is list:
+            found.outline.append([len(item)])
+            waiting += item
+        else:
+            found.outline.append(item)
+    return found
+
+
+def _is_text(statement: ast.stmt) -> bool:
+    return isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant)

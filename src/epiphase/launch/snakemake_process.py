@@ -15,6 +15,8 @@ import os
 import signal
 import sys
 import threading
+from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from types import FrameType
 
@@ -56,6 +58,8 @@ def main(descriptor: int, resume_command: str, arguments: list[str]) -> None:
             from snakemake.cli import main as snakemake
             from snakemake.logging import logger
 
+            if gate.inherited():
+                _import_ahead()
             if not gate.wait():
                 return
             logger.addFilter(read_log)
@@ -66,6 +70,13 @@ def main(descriptor: int, resume_command: str, arguments: list[str]) -> None:
     finally:
         logging.shutdown()  # older versions of Snakemake leave their plugins open
         _leave_quickly()
+
+
+def _import_ahead() -> None:
+    """What Snakemake would import only once it reads its arguments and the Snakefile."""
+    for module in ("snakemake.report.html_reporter", "smart_open", "epiphase.plan.snakefile"):
+        with suppress(ImportError):
+            import_module(module)
 
 
 def _leave_quickly() -> None:

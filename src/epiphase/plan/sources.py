@@ -13,7 +13,15 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from epiphase.files.digest import PACKAGE, bytes_digest, digest, source_digest, syntax_tree
+from epiphase.files.digest import (
+    PACKAGE,
+    Syntax,
+    bytes_digest,
+    digest,
+    source_digest,
+    syntax,
+    syntax_of,
+)
 from epiphase.files.versions import library_version
 from epiphase.plan.records import KINDS
 
@@ -40,7 +48,7 @@ class JobCode:
 @cache
 def job_code(kind: str, package: Path = PACKAGE) -> JobCode:
     entry = _entry_point(kind, package)
-    digests = {"jobs.py": bytes_digest(ast.dump(entry).encode())}
+    digests = {"jobs.py": bytes_digest(repr(entry.outline).encode())}
     waiting, libraries = set(_imports(entry, "epiphase")), set()
     while waiting:
         module = waiting.pop()
@@ -59,24 +67,23 @@ def job_code(kind: str, package: Path = PACKAGE) -> JobCode:
     return JobCode(frozenset(digests), versions, digest(digests, versions))
 
 
-def _entry_point(kind: str, package: Path) -> ast.Module:
+def _entry_point(kind: str, package: Path) -> Syntax:
     """`jobs.py` without the functions of the other kinds of job."""
     others = set(KINDS) - {kind}
-    statements = syntax_tree(package / "jobs.py").body
-    return ast.Module(
-        [s for s in statements if not (isinstance(s, ast.FunctionDef) and s.name in others)], []
-    )
+    tree = ast.parse((package / "jobs.py").read_bytes())
+    tree.body = [s for s in tree.body if not (isinstance(s, ast.FunctionDef) and s.name in others)]
+    return syntax_of(tree)
 
 
 @cache
 def _file_imports(file: Path, package: Path) -> frozenset[str]:
     parent = ".".join(["epiphase", *file.relative_to(package).parent.parts])
-    return frozenset(_imports(syntax_tree(file), parent))
+    return frozenset(_imports(syntax(file), parent))
 
 
-def _imports(tree: ast.Module, parent: str) -> Iterator[str]:
+def _imports(code: Syntax, parent: str) -> Iterator[str]:
     """Dotted names. The last part may be a module, or something that a module defines."""
-    for node in ast.walk(tree):
+    for node in code.nodes:
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
