@@ -27,10 +27,10 @@ from epiphase.model.core import Array, take
 GOAL = 0.02
 FIGURE = Path("build/answer.png")
 WHOLE, ALONE = "epiphase, every result", "epiphase, p_extinct alone"
-_PRECISIONS, _SEEDS = (0.05, 0.04, 0.03, 0.025, 0.0225, 0.02, 0.0175), 5
+_PRECISIONS = (0.05, 0.03, 0.0225, 0.02, 0.0175)
 _PEER_PATHS = (256, 512, 1024, 1536, 2048, 2560, 3072, 4096, 6144)
 _POOL, _SMALL_POOL, _DRAWS = 8192, 1024, 101
-_HOPELESS = 0.07  # an error on the small pool that no number of paths would bring to the goal
+_HOPELESS = 0.085  # an error on the small pool that no number of paths would bring to the goal
 
 
 @dataclass(frozen=True)
@@ -50,23 +50,28 @@ def cpu_seconds(work: Callable[[], object]) -> float:
 def epiphase_attempts(problem: Map) -> Iterator[Attempt]:
     """Falling precisions, down to the first that meets the goal."""
 
-    def in_batches(work: Callable[[slice], object]) -> None:
-        for first in range(0, len(problem.cells), BATCH):
-            work(slice(first, first + BATCH))
+    def seconds(work: Callable[[slice], object]) -> float:
+        batches = (slice(first, first + BATCH) for first in range(0, len(problem.cells), BATCH))
+        return sum(cpu_seconds(partial(work, batch)) for batch in batches)
+
+    def worst(precision: float, seed: int) -> float:
+        cells = problem.uncertain  # a cell's numbers do not depend on the others
+        found = problem.p_extinct_alone(precision, seed, cells)
+        return float(np.abs(found - problem.reference[cells]).max())
 
     def whole(precision: float, cells: slice) -> object:
         return measure(problem.model, take(problem.values, cells), problem.settings(precision, 0))
 
     whole(0.1, slice(0, None, 100))  # compiles
-    cells = problem.uncertain  # a cell's numbers do not depend on the others
     for precision in _PRECISIONS:
-        runs = [problem.p_extinct_alone(precision, seed, cells) for seed in range(_SEEDS)]
-        error = float(np.median(np.abs(runs - problem.reference[cells]).max(axis=1)))
-        alone = partial(problem.p_extinct_alone, precision, 0)
-        for tool, work in ((WHOLE, partial(whole, precision)), (ALONE, alone)):
-            seconds = cpu_seconds(partial(in_batches, work))
-            yield Attempt(tool, f"precision {precision}", seconds, error)
+        errors = [worst(precision, seed) for seed in range(3)]
+        if min(errors) <= GOAL < max(errors):
+            errors += [worst(precision, seed) for seed in (3, 4)]
+        error, setting = float(np.median(errors)), f"precision {precision}"
+        yield Attempt(WHOLE, setting, seconds(partial(whole, precision)), error)
         if error <= GOAL:
+            alone = partial(problem.p_extinct_alone, precision, 0)
+            yield Attempt(ALONE, setting, seconds(alone), error)
             return
 
 
