@@ -135,7 +135,7 @@ def _doubt_of_events(model: Model, values: Values, horizon: float, paths: int) -
         }
     for process in model.jump_processes:
         rates = [evaluate([process.rate], cell).item() for cell in in_each_regime(model, values)]
-        counts[f"jumps of {process.name}"] = shares @ rates * horizon
+        counts[f"jumps of {process.name}"] = float(shares @ rates) * horizon
     rare = [events for events, count in counts.items() if 0 < count * paths < _FEWEST_EVENTS]
     return f"the ensemble has too few {rare[0]}" if rare else ""
 

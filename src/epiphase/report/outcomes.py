@@ -10,6 +10,7 @@ import pandas as pd
 from epiphase.report.facets import Facet, cell_borders
 
 _FINEST = 700  # cells along an axis, beyond which an adaptive study's levels would not show
+_TIE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,10 @@ def kinds_of(cells: Facet | pd.DataFrame) -> np.ndarray:
 
 
 def outcomes_of(facet: Facet) -> Outcomes:
-    """Where an adaptive study ran no cell, the outcome is that of most cells around."""
+    """Where an adaptive study ran no cell, the outcome is that of most cells around.
+
+    The growth rate's sign settles a tie.
+    """
     axes, kind, rate = facet.axes, kinds_of(facet), facet["growth_rate"]
     if "refined" not in facet.dataset.attrs or min(map(len, axes)) < 2:
         return Outcomes(axes, facet.borders, kind, rate)
@@ -83,7 +87,9 @@ def outcomes_of(facet: Facet) -> Outcomes:
         on_grid = ((places >= 0) & (np.abs(places - places.round()) < 1e-6)).all(axis=0)
         layers[:, *places[::-1, on_grid].round().astype(int)] = known[:, on_grid]
     borders = [cell_borders(x, log) for x, log in zip(axes, logs, strict=True)]
-    return Outcomes(axes, borders, layers[:-1].argmax(axis=0), layers[-1])
+    votes, rate = layers[:-1], layers[-1]
+    votes[PERSISTENT] += _TIE * (rate > 0)
+    return Outcomes(axes, borders, votes.argmax(axis=0), rate)
 
 
 def _one_hot(kind: np.ndarray) -> list[np.ndarray]:
