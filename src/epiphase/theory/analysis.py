@@ -1,10 +1,11 @@
 """All the theory of one model at one set of values."""
 
 import math
-import time
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+import sympy as sp
 
 from epiphase.errors import InputError
 from epiphase.model.core import Array, Claim, Columns, Model, Values, evaluate
@@ -18,12 +19,17 @@ from epiphase.theory.endemic import every_endemic, leading_eigenvalue, stability
 from epiphase.theory.growth import derive
 from epiphase.theory.hosts import is_forced
 from epiphase.theory.kinds import noise_free, refusal
-from epiphase.theory.mean_formulas import characteristic_formula, rate_formula
+from epiphase.theory.mean_formulas import (
+    characteristic_formula,
+    rate_formula,
+    with_means_written_out,
+)
 from epiphase.theory.past import leading_root, remembering_hosts, totals_hold_the_past
 from epiphase.theory.published_r0 import r0_warning
 from epiphase.theory.quasi_endemic import NoQuasiEndemicError, quasi_endemic
 from epiphase.theory.regime import disease_free, regimes
 from epiphase.theory.transient import state_after_change
+from epiphase.theory.work import counted
 
 __all__ = ["Analysis", "analyze_model"]
 
@@ -42,9 +48,8 @@ def analyze_model(
         except InputError as error:
             raise InputError(error.cause, "the Lyapunov function") from None
     orders = sorted({1.0, 2.0, *moment_orders(model)})
-    start = time.process_time()
-    derived = derive(model, values, orders)
-    spent = time.process_time() - start
+    with counted() as work:
+        derived = derive(model, values, orders)
     r0, rate = _number(derived["r0"]), _number(derived["growth_rate_theory"])
     free, free_note = _disease_free(model, values)
     plain, method = noise_free(model), derived["growth_rate_method"][0]
@@ -53,8 +58,9 @@ def analyze_model(
         if r0 is not None and model.r0 is None:
             written["r0"] = formulas.r0_formula(plain, values, state, r0)
     if rate is not None:
-        written["growth_rate"] = rate_formula(model, values, rate, method)
-        if method == "characteristic root":
+        written["growth_rate"] = rate_formula(model, values, rate, method, to_read=True)
+        is_random = model.wieners or model.other_terms != model.without_noise.other_terms
+        if method == "characteristic root" or (model.delays and not is_random):
             written["characteristic"] = characteristic_formula(model, values, rate)
     quiet = model.without_noise
     endemic = np.empty((len(model.state), 0)) if refused else every_endemic(quiet, values)
@@ -73,7 +79,7 @@ def analyze_model(
         gaussian, notes["quasi_endemic"] = _quasi_endemic(model, values, endemic, derived)
     rate_error = _number(derived["growth_rate_theory_error"])
     local, notes["derivatives"] = _derivatives(
-        model, r0, rate, rate_error or 0.0, spent, all_derivatives
+        model, r0, rate, rate_error or 0.0, work.seconds, all_derivatives
     )
     claims: dict[str, dict[str, Any]] = {}
     for name, verdict in judge(model, values, derived).items():
@@ -92,6 +98,8 @@ def analyze_model(
             claims[name]["undecided"] = _why_undecided(model, claim, verdict, derived)
         if claim.bound is not None:
             claims[name]["bound"] = _number(evaluate([claim.bound], verdict.inputs)[0])
+    shown = {name: with_means_written_out(model, x) for name, x in written.items() if x is not None}
+    notes["formulas"] = _legend(model, shown.values())
     return Analysis(
         model=model.name,
         r0=r0,
@@ -109,7 +117,7 @@ def analyze_model(
         endemic_stability=[_stability(model, state[:, None]) for state in endemic.T],
         may_go_negative=may_go_negative(model, values),
         claims=claims,
-        formulas={name: formula for name, formula in written.items() if formula is not None},
+        formulas=shown,
         notes={key: note for key, note in notes.items() if note},
         equations=system_as_text(model),
         terms=flows_as_text(model),
@@ -118,12 +126,26 @@ def analyze_model(
     )
 
 
+def _legend(model: Model, shown: Iterable[sp.Expr]) -> str:
+    """What those names in the formulas stand for that the user did not give."""
+    every, meanings = sp.Tuple(*shown), []
+    names = {x.name for x in every.free_symbols}
+    if model.regimes and any(name.startswith("_share_") for name in names):
+        order = ", ".join(model.regimes.names)
+        meanings.append(f"share_k is the stationary probability of the kth regime ({order})")
+    if any(name.startswith("_rest_") for name in names):
+        meanings.append("rest_x is where x rests without noise")
+    if every.has(formulas.MEAN):
+        meanings.append("Mean(...) is over the marks of a jump")
+    return "; ".join(meanings)
+
+
 def _derivatives(
     model: Model, r0: float | None, rate: float | None, error: float, spent: float, every_one: bool
 ) -> tuple[dict[str, Any], str]:
     """The fields of the local sensitivity, and a note on those that are missing.
 
-    `spent` is the time in which the rate was derived.
+    `spent` is the work that the rate took, in nominal seconds.
     """
     seconds = math.inf if every_one else derivatives.SECONDS
     of_r0 = of_rate = derivatives.Derivatives()

@@ -44,8 +44,8 @@ class Analysis:
     formulas: dict[str, sp.Expr]
     """Where a readable one exists: `r0`, `growth_rate`, `S_free` and so on, and `generator`."""
     notes: dict[str, str] = field(default_factory=dict)
-    """For `disease_free`, `endemic`, `quasi_endemic`, `r0`, `derivatives` and `generator`: why
-    there is none, or how to read it."""
+    """For `disease_free`, `endemic`, `quasi_endemic`, `r0`, `derivatives`, `formulas` and
+    `generator`: why there is none, or how to read it."""
     equations: list[str] = field(default_factory=list)
     """The system as it was read, in Itô's sense."""
     terms: list[str] = field(default_factory=list)
@@ -81,6 +81,7 @@ class Analysis:
         lines.append(f"  method: {self.growth_rate_method}{error}")
         if "characteristic" in self.formulas:
             lines.append(f"  the rightmost root of {as_text(self.formulas['characteristic'])}")
+        lines += self._note("formulas")
         bounds = {"at least": self.growth_rate_lower, "at most": self.growth_rate_upper}
         known = [f"{side} {bound:.6g}" for side, bound in bounds.items() if bound is not None]
         if self.growth_rate is None and known:
@@ -132,6 +133,7 @@ class Analysis:
         body = " \\\\\n".join(lines) or f"  % {escape_latex(self.growth_rate_method)}"
         title = escape_latex(self.model)
         title += f"\n% R0: {escape_latex(self.notes['r0'])}" if "r0" in self.notes else ""
+        title += f"\n% {escape_latex(self.notes['formulas'])}" if "formulas" in self.notes else ""
         return f"% {title}\n\\begin{{align*}}\n{body}\n\\end{{align*}}"
 
     def _derivative_lines(self) -> list[str]:

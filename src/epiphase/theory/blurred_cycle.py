@@ -12,6 +12,7 @@ import numpy as np
 from epiphase.model.core import Array
 from epiphase.theory.changes import Places
 from epiphase.theory.chart import Chart
+from epiphase.theory.work import spend
 
 _GRIDS = (80, 120, 180)  # volumes along each side
 _MARGINS = (0.5, 1.0, 1.7, 2.6, 3.7, 5.0)  # beyond the cycle, in the logarithms
@@ -29,6 +30,7 @@ def suits_a_grid(chart: Chart) -> bool:
 
 def mean_on_cycle(chart: Chart, quantity: Callable[[Places], Array]) -> tuple[Array, Array]:
     """The stationary mean of quantity[cell, place], and its error. NaN if no box holds the law."""
+    spend(1.0)
     centre = chart.centre
     assert centre.cycle is not None
     rows = [centre.model.compartments.index(str(x.low)) for x in chart.coordinates]

@@ -80,6 +80,9 @@ class Changes:
     def take(self, cells: Index) -> "Changes":
         return Changes(self.drift[cells], self.noise[cells], self.jumps[cells], self.rates[cells])
 
+    def at_some(self, places: Index) -> "Changes":
+        return Changes(*(x[:, places] for x in (*self.parts, self.rates)))
+
     def block(self, rows: Index) -> "Changes":
         return self.map(lambda matrix: matrix[..., rows[:, None], rows])
 

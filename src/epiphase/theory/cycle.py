@@ -15,6 +15,7 @@ from epiphase.model.relaxation import at_state
 from epiphase.model.structure import cleared_start
 from epiphase.theory.hosts import host_drift, inputs_of
 from epiphase.theory.regime import Regime
+from epiphase.theory.work import spend
 
 CYCLE_ERROR = 1e-6
 """Of the hosts on a cycle, relative to each."""
@@ -28,6 +29,7 @@ def limit_cycles(model: Model, values: Values, hosts: tuple[int, ...]) -> Iterat
     each, place = distinct(values, inputs_of(model, host_drift(model, hosts)))
     for k in range(place.max() + 1 if len(hosts) > 1 else 0):
         one = take(each, slice(k, k + 1))
+        spend(0.1)
         found = _Hosts(model, one, list(hosts), evaluate(cleared_start(model), one)).cycle()
         if found is not None:
             cells, (times, states) = np.flatnonzero(place == k), found

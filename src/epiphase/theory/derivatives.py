@@ -8,7 +8,6 @@ have the same R0, there is no derivative, and none is given.
 A parameter takes with it all that is a formula in it. One that is itself a formula is moved alone.
 """
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -20,8 +19,9 @@ from epiphase.theory.growth import derive_growth
 from epiphase.theory.noise_centre import NoCentreError, noise_centres
 from epiphase.theory.published_r0 import published_r0
 from epiphase.theory.reproduction import reproduction_number
+from epiphase.theory.work import counted
 
-SECONDS = 4.0  # of processor time for each of the two, unless all derivatives are asked for
+SECONDS = 3.0  # nominal ones, of counted work, for each of the two; unless all are asked for
 _CENTRAL, _FORWARD = np.array([-2.0, -1, 1, 2]), np.array([1.0, 2, 3, 4])
 _STEPS = 1e-3, 4e-2  # the least and the most, relative to the parameter
 _ROUNDING = 1e-11  # a growth rate with a larger error is numerical
@@ -61,8 +61,8 @@ def growth_rate_derivatives(
 ) -> Derivatives:
     """∂λ/∂p. Its elasticity would be infinite at the threshold, where it is of most interest.
 
-    `cell_seconds` is what it took to derive `rate`. For a formula that is algebra, which is done
-    once. A numerical λ takes as long again in each cell, and may not be worth starting on.
+    `cell_seconds` is the work of deriving `rate`. A numerical λ takes as much again in each cell,
+    and may not be worth starting on.
     """
     if error > _ROUNDING and len(_CENTRAL) * cell_seconds > seconds:
         names = list(model.own_parameters)
@@ -83,7 +83,7 @@ def growth_rate_derivatives(
 def _differentiate(
     model: Model, function: Function, value: float, error: float, used: set[str], seconds: float
 ) -> Derivatives:
-    """In batches that double, until the next would pass the time. `used` are the names it reads."""
+    """In batches that double, while the budget lasts. `used` are the names that it reads."""
     names = model.own_parameters
     if not used.isdisjoint(set(model.parameters) - {*names}):
         used = {*names}  # a constant that is worked out may depend on any of them
@@ -94,15 +94,21 @@ def _differentiate(
     waiting.sort(key=lambda name: not any(x.has(symbol(name)) for x in model.new_infections))
     search, count, spent, last = _Search(model, function, value, error, abs(value)), 1, 0.0, 0.0
     while waiting and spent + last * min(2, 2 * len(waiting) / count) <= seconds:
-        start, (batch, waiting) = time.process_time(), (waiting[:count], waiting[count:])
-        for name, (slope, slope_error) in search.slopes(batch).items():
-            found.value[name], found.error[name] = slope, slope_error
-        last = time.process_time() - start
+        batch, waiting = waiting[:count], waiting[count:]
+        with counted() as work:
+            for name, (slope, slope_error) in search.slopes(batch).items():
+                found.value[name], found.error[name] = slope, slope_error
+        last = work.seconds + len(batch) * _seconds_a_parameter(model)
         spent, count = spent + last, 2 * count
     found.skipped = [name for name in names if name in waiting]
     for by_name in (found.value, found.error):
         by_name.update(dict.fromkeys(waiting))
     return found
+
+
+def _seconds_a_parameter(model: Model) -> float:
+    """The nominal cost of its cells' values and of their linear algebra."""
+    return 5e-6 * len(model.parameters) + 2e-6 * len(model.compartments) ** 2
 
 
 @dataclass

@@ -24,6 +24,8 @@ from epiphase.theory.linear import linearise
 
 T = TypeVar("T")
 
+MEAN = sp.Function("Mean")  # over the marks of a jump
+
 _SECONDS = 3.0
 _READABLE = 400  # operations
 
@@ -125,6 +127,18 @@ def _split(model: Model, free: list[sp.Expr]) -> tuple[sp.Matrix, sp.Matrix]:
     return f, _slopes(model, rest, free).applyfunc(algebra.expand)
 
 
+def is_triangular(model: Model, free: list[sp.Expr]) -> bool:
+    """Whether no infected feed each other both ways, so that λ is the largest of their own rates.
+
+    Otherwise that may still be the right number here, and the wrong formula.
+    """
+    table = [formulas_of(model, name) for name in model.infected]
+    slopes = [_slopes(model, list(terms), free) for terms in zip(*table, strict=True)]
+    feeds = np.any([[[x != 0 for x in row] for row in each.tolist()] for each in slopes], axis=0)
+    np.fill_diagonal(feeds, False)
+    return not np.linalg.matrix_power(feeds, len(feeds)).any()
+
+
 def _eigenvalues(matrix: sp.Matrix) -> Iterable[sp.Expr]:
     """Those with a short formula: of a matrix of rank 1, a triangular one, or one of size 2."""
     yield from (matrix.trace(), *matrix.diagonal())
@@ -182,7 +196,8 @@ def growth_formula(
         noises = [_slopes(model, list(column), free) for column in zip(*rows, strict=True)]
         ito = [sp.Add(*(algebra.factor(b[i, i]) ** 2 / 2 for b in noises)) for i in range(f.rows)]
         own = [f[i, i] - v[i, i] - ito[i] for i in range(f.rows)]
-        yield [sp.Max(*own, evaluate=False)]
+        if is_triangular(model, free):
+            yield [sp.Max(*own, evaluate=False)]
         yield from ([value - ito[0]] for value in _eigenvalues(f - v))
 
     return (matching(candidates, values, np.array([rate])) or [None])[0]
@@ -197,7 +212,7 @@ def _over_marks(process: JumpProcess, formula: sp.Expr) -> sp.Expr:
             terms.append(mean_over(own, term))
         else:
             fixed, varying = term.as_independent(*(symbol(x.name) for x in own), as_Add=False)
-            terms.append(fixed * sp.Function("Mean")(varying))
+            terms.append(fixed * MEAN(varying))
     return sp.Add(*terms)
 
 

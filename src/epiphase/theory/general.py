@@ -28,6 +28,7 @@ from epiphase.theory.nodes import switch_inputs
 from epiphase.theory.past import remembering_hosts
 from epiphase.theory.regime import Regime
 from epiphase.theory.setting import Needs, Setting
+from epiphase.theory.work import spend
 
 DESTABILISED = "none: the disease-free state may be unstable under its own noise"
 _BATCH = 500_000  # numbers in the sampled matrices of some cells
@@ -53,6 +54,7 @@ def general_growth(
             Centre(present, take(values, group[:1]), regime.take(group[:1]), remembering)
         )
         setting = _without_phase(setting)
+        spend(2e-3 * len(model.compartments) * (1 + len(setting.directions)))
         if not _the_rest_stays(setting):
             moves = RANDOM + "hosts that rest without noise may leave that rest"
             found.method[group] = moves if setting.directions else DESTABILISED

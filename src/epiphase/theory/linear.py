@@ -7,6 +7,7 @@ import numpy as np
 
 from epiphase.model.core import Array, Index, Mask, Model, Values, evaluate
 from epiphase.model.relaxation import at_state
+from epiphase.theory.work import spend
 
 SMALL = 2.0**-330  # far below rounding, and its square is still a float
 
@@ -61,6 +62,7 @@ def linearise(
     noise = [model.diffusion[row][k] for k in range(len(model.wieners)) for row in rows]
     terms = [*(model.drift[row] for row in rows), *model.new_infections, *noise]
     spread = {name: column[:, None] for name, column in values.items()}
+    spend(len(rows) * (5e-6 + 3e-8 * states[0].size) * len(terms))
 
     def response(seeded: list[int]) -> Array:
         state = states.copy()

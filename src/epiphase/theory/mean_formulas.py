@@ -1,40 +1,46 @@
 """Formulas for λ where it is a mean over random or changing surroundings, or a root.
 
 A compartment that no other feeds back grows at the mean of a - v/2 + Σ ν E[ln(1 + c)], with a its
-drift, v its squared noise and c the size of a jump, all per head. The candidate made here takes the
-hosts at their mean, and each linear random rate as an independent normal variable. Whether that is
-right is not judged here: it is shown only if it gives the number that was derived.
+drift, v its squared noise and c the size of a jump, all per head. The first candidate takes the
+hosts at their mean, and the second solves for their moments. Whether one is right is not judged
+here: it is shown only if it gives the number that was derived.
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import sympy as sp
 
-from epiphase.model.core import NOISE, TIME, Model, Values, evaluate, symbol
+from epiphase.model.core import NOISE, TIME, Array, Model, Values, evaluate, symbol
 from epiphase.model.functions import substitute
 from epiphase.model.jumps import JumpProcess
-from epiphase.model.marks import mean_over
+from epiphase.model.marks import MeanOverMark, mean_over
 from epiphase.model.surroundings import with_past
 from epiphase.model.symbols import GROWTH_RATE
 from epiphase.theory import algebra, formulas
-from epiphase.theory.changes import formulas_of
-from epiphase.theory.hosts import without_infection
+from epiphase.theory.changes import formulas_of, mark_outcomes
 from epiphase.theory.kinds import mean_model
 from epiphase.theory.regime import disease_free
+from epiphase.theory.stationary_means import MomentEquations, normal_laws, over_normals, over_time
 
 _MOST_INFECTED = 3
 _ACCURACY = 1e-7
+_MARK_NODES = 100
 
 
-def rate_formula(model: Model, values: Values, rate: float, method: str) -> sp.Expr | None:
-    """For the one cell in `values`, whose growth rate was derived by `method`."""
+def rate_formula(
+    model: Model, values: Values, rate: float, method: str, *, to_read: bool = False
+) -> sp.Expr | None:
+    """For the one cell in `values`, whose growth rate was derived by `method`.
+
+    A formula that is only `to_read` may hold Mean(...), which cannot be evaluated.
+    """
     if not model.other_terms and method.startswith(("formula", "eigenvalue")):
         free = _free_on_average(model.without_noise, values)
         if found := free and formulas.growth_formula(model, values, free, rate):
             return found
-    elif method.startswith("eigenvalue"):
+    elif method.startswith("eigenvalue") and not _remembering(model):
         free = _free_on_average(model, values)
         return formulas.growth_formula(model.without_delay, values, free, rate) if free else None
     coupled = ("mix", "Floquet", "root", "past")
@@ -44,14 +50,34 @@ def rate_formula(model: Model, values: Values, rate: float, method: str) -> sp.E
     state = _free_on_average(model, values)
     if not state:
         return None
+    present, means = model.without_delay, _MarkMeans(model, dict(values))
+    names = [name for name in model.infected if name not in _remembering(model)]
+    variables = [*model.state, *(symbol(x.coordinate) for x in model.environment)]
 
     def candidates() -> Iterable[list[sp.Expr]]:
-        own = [_mean_growth(model.without_delay, name, state) for name in model.infected]
-        yield [sp.Max(*own, evaluate=False)]
-        yield from ([rate] for rate in own)
+        for hosts_move in (False, True):
+            each = (_mean_growth(present, name, state, hosts_move, means) for name in names)
+            # The values hold each variable's start, which may happen to be its mean.
+            own = [x for x in each if x is not None and not x.has(*variables)]
+            if len(own) == len(model.infected) and formulas.is_triangular(present, state):
+                yield [sp.Max(*own, evaluate=False)]
+            yield from ([rate] for rate in own)
 
-    found = formulas.matching(candidates, values, np.array([rate]), _ACCURACY)
-    return found[0] if found else None
+    found = formulas.matching(candidates, means.values, np.array([rate]), _ACCURACY)
+    if not found or (found[0].has(*means.shown) and not to_read):
+        return None
+    with sp.evaluate(False):
+        return found[0].xreplace(means.shown)
+
+
+def _remembering(model: Model) -> list[str]:
+    """The infected whose equation holds their own past. Their rate is a root, and no mean."""
+    return [
+        delay.of
+        for delay in model.delays
+        if delay.of in model.infected
+        and any(x.has(symbol(delay.name)) for x in formulas_of(model, delay.of))
+    ]
 
 
 def characteristic_formula(model: Model, values: Values, rate: float) -> sp.Expr | None:
@@ -72,10 +98,7 @@ def characteristic_formula(model: Model, values: Values, rate: float) -> sp.Expr
         )
         return GROWTH_RATE * int(row == column) - sp.Add(*slopes)
 
-    matrix = sp.Matrix(
-        [[entry(row, column) for column in model.infected] for row in model.infected]
-    )
-    formula = matrix.det(method="laplace")
+    formula = _determinant([[entry(x, y) for y in model.infected] for x in model.infected])
     at = {**values, GROWTH_RATE.name: rate + np.array([0, 1e-3]) * (abs(rate) or 1)}
     if not all(item.name in at for item in formula.free_symbols):
         return None
@@ -83,33 +106,35 @@ def characteristic_formula(model: Model, values: Values, rate: float) -> sp.Expr
     return formula if there < 1e-4 * nearby else None
 
 
+def _determinant(rows: list[list[sp.Expr]]) -> sp.Expr:
+    """By Laplace's expansion, and not multiplied out, as a paper would write it."""
+    if not rows:
+        return sp.S.One
+    first, *rest = rows
+    minors = (_determinant([row[:k] + row[k + 1 :] for row in rest]) for k in range(len(rows)))
+    return sp.Add(*(sp.Mul((-1) ** k, first[k], minor) for k, minor in enumerate(minors)))
+
+
 def _free_on_average(model: Model, values: Values) -> list[sp.Expr] | None:
     """The disease-free state of the mean model, with each wave as its mean."""
     mean = mean_model(model)
     if any(formula.has(TIME) for formula in mean.formulas):
-        mean = replace(mean, terms=tuple(x.map_formulas(_over_time) for x in mean.terms))
+        mean = replace(mean, terms=tuple(x.map_formulas(over_time) for x in mean.terms))
     return formulas.free_formulas(mean, values, disease_free(mean, values)[:, 0])
 
 
-def _over_time(formula: sp.Expr) -> sp.Expr:
-    """The mean of a polynomial in sines and cosines, if no two in one term have the same speed."""
-    if not formula.has(TIME):
-        return formula
-
-    def of_factor(factor: sp.Expr) -> sp.Expr:
-        wave, n = factor.as_base_exp()
-        if not (isinstance(wave, sp.sin | sp.cos) and wave.has(TIME) and n.is_Integer and n > 0):
-            return factor
-        return sp.S.Zero if n % 2 else sp.binomial(n, n // 2) / 2**n
-
-    terms = sp.Add.make_args(algebra.expand(formula))
-    return sp.Add(*(sp.Mul(*map(of_factor, sp.Mul.make_args(term))) for term in terms))
-
-
-def _mean_growth(model: Model, name: str, free: list[sp.Expr]) -> sp.Expr:
-    laws = _normal_laws(model)
-    held = {x: value for x, value in zip(model.state, free, strict=True) if x not in laws}
-    held[NOISE] = sp.S.One
+def _mean_growth(
+    model: Model, name: str, free: list[sp.Expr], hosts_move: bool, means: "_MarkMeans"
+) -> sp.Expr | None:
+    """With the hosts held at `free`, or else with their moments solved for."""
+    laws, hosts = normal_laws(model), [model.state[k] for k in model.healthy]
+    if hosts_move:  # only a variable inside exp has no moment equation
+        exponents = [x for formula in model.formulas for x in formula.atoms(sp.exp)]
+        laws = {x: law for x, law in laws.items() if sp.Tuple(*exponents).has(x)}
+    moving = [symbol(x.coordinate) for x in model.environment] + (hosts if hosts_move else [])
+    held = dict(zip(model.state, free, strict=True)) | {NOISE: sp.S.One}
+    held = {x: value for x, value in held.items() if x not in (*laws, *moving)}
+    laws = {x: (substitute(mean, held), variance) for x, (mean, variance) in laws.items()}
 
     def per_head(formula: sp.Expr) -> sp.Expr:
         slope = sp.powsimp(algebra.derivative(formula, symbol(name)))
@@ -120,53 +145,44 @@ def _mean_growth(model: Model, name: str, free: list[sp.Expr]) -> sp.Expr:
     terms = [*sp.Add.make_args(algebra.expand(drift))]
     terms += [-(algebra.factor(noise) ** 2) / 2 for noise in noises]
     for process, size in zip(model.jump_processes, sizes, strict=True):
-        terms.append(substitute(process.rate, held) * _mean_logarithm(process, size))
-    for x, (mean, variance) in laws.items():
-        terms = [_over_normal(term, x, substitute(mean, held), variance) for term in terms]
-    growth = sp.Add(*map(_over_time, terms))
-    if not model.regimes:
-        return growth
-    coefficients = map(symbol, model.regimes.coefficients)
-    fixed, varying = growth.as_independent(*coefficients, as_Add=True)
-    return fixed + model.regimes.averaged(varying)
+        logarithm = means.named(process, _mean_logarithm(process, size))
+        terms.append(substitute(process.rate, held) * logarithm)
+    variables = [x for x in moving if x not in laws]
+    return MomentEquations(model, variables, held, laws).mean(sp.Add(*terms))
 
 
-def _normal_laws(model: Model) -> dict[sp.Symbol, tuple[sp.Expr, sp.Expr]]:
-    """The mean and the variance of each Ornstein-Uhlenbeck variable, be it written as a host."""
-    hosts = [model.compartments[index] for index in model.healthy]
-    names = [*(variable.coordinate for variable in model.environment), *hosts]
-    variables, laws = list(map(symbol, names)), {}
-    for name, x in zip(names, variables, strict=True):
-        own = [without_infection(model, formula) for formula in formulas_of(model, name)]
-        drift, *noises = (substitute(formula, {NOISE: sp.S.One}) for formula in own)
-        pull, squares = -algebra.derivative(drift, x), sp.Add(*(g**2 for g in noises))
-        if pull != 0 and squares != 0 and not sp.Tuple(pull, squares).has(*variables):
-            mean = algebra.cancel(substitute(drift, {x: sp.S.Zero}) / pull)
-            laws[x] = mean, squares / (2 * pull)
-    return laws
+@dataclass
+class _MarkMeans:
+    """Means over marks that have no formula. Each gets a name and a number, to be checked with."""
+
+    model: Model
+    values: dict[str, Array]
+    shown: dict[sp.Expr, sp.Expr] = field(default_factory=dict)
+
+    def named(self, process: JumpProcess, formula: sp.Expr) -> sp.Expr:
+        marks = {symbol(mark.name) for mark in process.marks}
+        constants = set(map(symbol, self.model.parameters))
+        if not formula.has(*marks) or not formula.free_symbols <= marks | constants:
+            return formula
+        name = symbol(f"_logarithm_{len(self.shown)}")
+        at = {key: x[:, None] for key, x in self.values.items()}
+        marked, chances = mark_outcomes(process._replace(rate=sp.S.One), at, _MARK_NODES)
+        self.values[name.name] = (evaluate([formula], marked)[0] * chances).sum(axis=-1)[:, 0]
+        self.shown[name] = formulas.MEAN(formula)
+        return name
 
 
-def _over_normal(formula: sp.Expr, x: sp.Symbol, mean: sp.Expr, variance: sp.Expr) -> sp.Expr:
-    """E[x^n exp(k x)] is the nth derivative of exp(k mean + k² variance/2). Else x stays."""
-    if not formula.has(x):
-        return formula
-    k, terms = sp.Dummy(), []
-    for term in sp.Add.make_args(algebra.expand(formula)):
-        fixed, varying = term.as_independent(x, as_Add=False)
-        n, exponent, rest = 0, sp.S.Zero, sp.S.One
-        for factor in sp.Mul.make_args(varying):
-            base, power = factor.as_base_exp()
-            if base == sp.E and not power.diff(x).has(x):
-                exponent += power
-            elif base == x and power.is_Integer and power > 0:
-                n += int(power)
-            else:
-                rest *= factor
-        slope = exponent.diff(x)
-        generating = sp.exp(k * mean) * sp.exp(k**2 * variance / 2)
-        moment = generating.diff(k, n).subs(k, slope) * sp.exp(exponent.subs(x, 0))
-        terms.append(fixed * rest * moment)
-    return sp.Add(*terms)
+def with_means_written_out(model: Model, formula: sp.Expr) -> sp.Expr:
+    """A mean over marks that the model holds as a number becomes its formula, or Mean(...)."""
+    for solved in reversed(model.solved):
+        if isinstance(solved, MeanOverMark):
+            z, mean = symbol(solved.mark.name), formulas.MEAN(solved.formula)
+            if solved.mark.law == "normal":
+                centre, deviation = solved.mark.arguments
+                exact = over_normals(solved.formula, {z: (centre, deviation**2)})
+                mean = mean if exact.has(z) else exact
+            formula = formula.xreplace({symbol(solved.names[0]): mean})
+    return formula
 
 
 def _mean_logarithm(process: JumpProcess, size: sp.Expr) -> sp.Expr:

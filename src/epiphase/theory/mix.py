@@ -9,7 +9,7 @@ The `Shape` says what N is.
 import math
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import cache, cached_property
+from functools import cache, cached_property, reduce
 
 import numpy as np
 
@@ -239,4 +239,4 @@ def log_growth(system: Changes) -> Array:
 
 def _monomials(x: Array, exponents: Index) -> Array:
     table = x[..., None] ** np.arange(exponents.max() + 1)
-    return np.prod([table[..., i, column] for i, column in enumerate(exponents.T)], axis=0)
+    return reduce(np.multiply, (table[..., i, column] for i, column in enumerate(exponents.T)))

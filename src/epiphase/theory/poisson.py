@@ -27,12 +27,15 @@ from epiphase.model.core import Array, Index, Mask
 from epiphase.theory.changes import Changes
 from epiphase.theory.mix import Frame, MixMotion, Shape
 from epiphase.theory.surroundings import Basis
+from epiphase.theory.work import spend
 
 DEGREES = (2, 4, 6, 8, 12, 16, 22, 30, 40)
 _MOST_WORK = 2e10  # rows * columns², for one cell
 _COSTLY, _AIM_IF_COSTLY = 2e8, 4e-4  # beyond such work, a further degree would slow a map down
 _MOST_NUMBERS = 3e7  # in the matrix of one cell
+_SLICE = 3e6  # numbers in the rows of one cell that are built together
 _BATCH = 4e5  # numbers in the matrices of cells that are solved together
+_WORK_A_SECOND, _ENTRIES_A_SECOND = 2e10, 1e7  # nominal speeds of solving and of building
 # The residual nearly averages out, and does so best where the points follow the true law.
 _RESIDUAL_SHARE = {Shape.SIMPLEX: 0.08, Shape.PLANE: 0.2, Shape.SPHERE: 0.5}
 
@@ -105,26 +108,51 @@ def least_squares(
     if frame.shape is Shape.PLANE:  # it has many coordinates, on which little depends
         layout = _layout(frame, basis, degree, 4)
         layout = layout if layout.work < _MOST_WORK / 10 else _layout(frame, basis, degree, 2)
-    degrees, rows, columns = layout
+    degrees, rows, columns, _ = layout
     if layout.work > _MOST_WORK or rows * columns > _MOST_NUMBERS:
         return None
+    spend(count * (layout.work / _WORK_A_SECOND + rows * columns / _ENTRIES_A_SECOND))
     points, shares = frame.points(rows // len(basis.weights))
     rate, residual = np.full((2, count), np.nan)
     for cells in np.array_split(
         np.arange(count), min(count, math.ceil(count * rows * columns / _BATCH))
     ):
         system = frame.take(cells).applied(system_of(cells))
-        used = system.noise.any(axis=(0, 1, 3, 4))  # most Wiener processes drive only hosts
-        motion = MixMotion(replace(system, noise=system.noise[:, :, used]), points, frame.shape)
-        own = replace(basis, noise=basis.noise[:, used]) if basis.noise.size else basis
-        blocks = [_generator(motion, own, n, degrees == n) for n in np.unique(degrees)[::-1]]
-        growth = motion.growth[..., None]
-        # The monomials add up to 1, which L takes to 0. So one of them makes room for λ.
-        matrix = np.concatenate([blocks[0][..., 1:], *blocks[1:], np.ones_like(growth), growth], -1)
-        weights = _row_weights(system, basis.weights)[..., None] * shares
-        matrix *= np.sqrt(weights)[..., None]
-        rate[cells], residual[cells] = _solve(matrix.reshape(len(cells), rows, -1))
+        weights = np.sqrt(_row_weights(system, basis.weights)[..., None] * shares)
+        system, own = _acting(system, basis)
+        width = layout.columns + layout.mix_functions * system.rates.shape[-1]
+        parts = min(len(basis.weights), math.ceil(rows * width / _SLICE))
+        # A QR factorisation can take its rows in turns, so the whole matrix is never held.
+        triangle = np.zeros((len(cells), 0, columns + 1))
+        for places in np.array_split(np.arange(len(basis.weights)), parts):
+            motion = MixMotion(system.at_some(places), points, frame.shape)
+            matrix = _matrix(motion, own.at_some(places), degrees) * weights[:, places, :, None]
+            triangle = _triangle(triangle, matrix.reshape(len(cells), -1, columns + 1))
+        # The last unknown of [A | b], and the residual, are both in the corner of R.
+        rate[cells] = triangle[:, -2, -1] / triangle[:, -2, -2]
+        residual[cells] = np.abs(triangle[:, -1, -1] / triangle[:, -2, -2])
     return Estimate(rate, residual, frame.shape, layout.work)
+
+
+def _acting(system: Changes, basis: Basis) -> tuple[Changes, Basis]:
+    """Without the noises and jumps that leave the infected alone, as most of the hosts' do."""
+    noises, jumps = (x.any(axis=(0, 1, 3, 4)) for x in (system.noise, system.jumps))
+    system = Changes(
+        system.drift,
+        system.noise[:, :, noises],
+        system.jumps[:, :, jumps],
+        system.rates[..., jumps],
+    )
+    basis = replace(basis, noise=basis.noise[:, noises]) if basis.noise.size else basis
+    return system, replace(basis, jumps=basis.jumps[:, jumps]) if basis.jumps.size else basis
+
+
+def _matrix(motion: MixMotion, basis: Basis, degrees: Index) -> Array:
+    """[cell, place, point, column]: L of each function, then 1 for λ, and then Q."""
+    blocks = [_generator(motion, basis, n, degrees == n) for n in np.unique(degrees)[::-1]]
+    growth = motion.growth[..., None]
+    # The monomials add up to 1, which L takes to 0. So one of them makes room for λ.
+    return np.concatenate([blocks[0][..., 1:], *blocks[1:], np.ones_like(growth), growth], -1)
 
 
 class _Layout(NamedTuple):
@@ -132,6 +160,8 @@ class _Layout(NamedTuple):
     """In the mix, for each function of the surroundings."""
     rows: int
     columns: int
+    mix_functions: int
+    """The most that any function of the surroundings is paired with."""
 
     @property
     def work(self) -> float:
@@ -145,7 +175,8 @@ def _layout(frame: Frame, basis: Basis, degree: int, highest: int) -> _Layout:
     functions = [math.comb(n + size - 1, n) for n in degrees.tolist()]
     is_sparse = frame.shape is Shape.SIMPLEX and len(basis.weights) < 4
     points = max(functions) * (4 if is_sparse or frame.shape is Shape.SPHERE else 2)
-    return _Layout(degrees, (points if size > 1 else 1) * len(basis.weights), sum(functions))
+    rows = (points if size > 1 else 1) * len(basis.weights)
+    return _Layout(degrees, rows, sum(functions), max(functions))
 
 
 def _generator(motion: MixMotion, basis: Basis, degree: int, chosen: Mask) -> Array:
@@ -179,11 +210,11 @@ def _row_weights(system: Changes, chances: Array) -> Array:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def _solve(matrices: Array) -> tuple[Array, Array]:
-    """The last unknown of each [A | b], and the residual. Both are in the corner of R, for QR."""
-    usable = np.isfinite(matrices).all(axis=(1, 2))
-    corner = np.full((len(matrices), 2, 2), np.nan)
-    short = max(0, matrices.shape[2] - matrices.shape[1])
-    padded = np.pad(matrices[usable], [(0, 0), (0, short), (0, 0)])
-    corner[usable] = np.asarray(np.linalg.qr(padded, mode="r"))[:, -2:, -2:]
-    return corner[:, 0, 1] / corner[:, 0, 0], np.abs(corner[:, 1, 1] / corner[:, 0, 0])
+def _triangle(earlier: Array, rows: Array) -> Array:
+    """[cell]: the square R of a QR factorisation, after more rows. NaN if one is not finite."""
+    count, _, columns = rows.shape
+    short = max(0, columns - earlier.shape[1] - rows.shape[1])
+    stacked = np.concatenate([earlier, rows, np.zeros((count, short, columns))], axis=1)
+    usable = np.isfinite(stacked).all(axis=(1, 2))
+    stacked[~usable] = 0
+    return np.where(usable[:, None, None], np.asarray(np.linalg.qr(stacked, mode="r")), np.nan)

@@ -18,6 +18,7 @@ import numpy as np
 from epiphase.model.core import Array, Model, Values, evaluate, take
 from epiphase.model.relaxation import at_state
 from epiphase.theory.nodes import Nodes
+from epiphase.theory.work import spend
 
 SEGMENTS = 64
 _JOINED = 1e-12  # the largest relative jump in a compartment from one segment to the next
@@ -52,6 +53,7 @@ def one_period(
     are so in another variable s, and pace[cell, node] is dt/ds.
     nudge[cell] is the step of the finite differences.
     """
+    spend(2e-7 * times.size * len(hosts) * (1 + len(hosts)))
     solution = np.full((len(guess), *times.shape), np.nan)
     monodromy = np.full((len(times), len(hosts), len(hosts)), np.nan)
     starts, active = guess.copy(), np.arange(len(times))

@@ -43,6 +43,14 @@ class Basis:
     roughness: Array
     """[function]: its degree, as a share of the highest."""
 
+    def at_some(self, some: Index) -> "Basis":
+        arrays = (x[some] for x in (self.values, self.generator, self.noise, self.jumps))
+        values, generator, noise, jumps = arrays
+        places, weights = self.places.take(some), self.weights[some]
+        return Basis(
+            places, weights, self.mark_nodes, values, generator, noise, jumps, self.roughness
+        )
+
     @cached_property
     def stationary_weights(self) -> Array:
         """[place]: the weights nearest to the rough ones that give the generator the mean 0."""
