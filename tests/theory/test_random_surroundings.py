@@ -293,3 +293,13 @@ def test_a_season_beside_a_limit_cycle():
     dI = (3*(1 + 0.9*cos(t))^2*S/(1 + S) - 1)*I dt
     """
     assert_sharp(growth(system(equations, ["I"], {"S": 2, "P": 1})), 1.5 * (1 + 0.81 / 2) - 1)
+
+
+def test_a_rate_that_is_negative_often_enough_takes_the_mix_off_the_simplex():
+    # Simulation gives 0.0871 ± 0.0003. The simplex alone gives 0.096, with an error of 0.003.
+    model = system(
+        "dE = (5*b*I - 0.7*E) dt + 0.3*E dW1\ndI = (0.5*E - 0.6*I) dt + 0.35*I dW2",
+        environment="db = 0.6*(0.25 - b) dt + 0.15 dV",
+        initial={"b": 0.25},
+    )
+    assert growth(model)["theory"] == pytest.approx(0.0871, abs=3 * 0.0003)

@@ -16,6 +16,8 @@ from epiphase.theory.surroundings import Surroundings
 
 WORST = 1e-2
 """The largest error of a rate that is given, relative to the slowest turnover or to the rate."""
+# Where a rate can be negative, only errors this small show that the mix keeps to the simplex.
+_TRUSTED, _TRUSTED_IF_RARE = 1e-4, 1e-3
 
 
 @np.errstate(all="ignore")
@@ -36,9 +38,10 @@ def by_least_squares(
     for cells in first.batches(basis.places):
         system = first.at(cells, basis.places, basis.mark_nodes)
         scale, typical = _turnover(system, basis.weights)
-        # Rates that are negative now and then, as an Ornstein-Uhlenbeck rate is, do no harm.
+        # Rates that are negative now and then, as an Ornstein-Uhlenbeck rate is, may do no harm.
         diagonal = ~(system.noise * (1 - np.eye(first.size))).any(axis=(1, 2, 3, 4))
-        positive = (diagonal & (stays_positive(system) @ basis.weights > 0.9)) | (first.size == 1)
+        negative = ~stays_positive(system) @ basis.weights
+        positive = (diagonal & (negative < 0.1)) | (first.size == 1)
         positive &= np.isfinite(typical).all(axis=(1, 2))
         signed = np.flatnonzero(~positive & np.isfinite(typical).all(axis=(1, 2)))
         for some in (np.flatnonzero(positive), *signed[:, None]):
@@ -48,6 +51,13 @@ def by_least_squares(
                 rate[chosen], error[chosen] = _converged(
                     surroundings, equation_for, chosen, frame, scale[some], aim
                 )
+        # If they do, the mix leaves the simplex, and no residual on it shows the error of that.
+        trusted = np.where(negative < 0.01, _TRUSTED_IF_RARE, _TRUSTED) * scale
+        leaves = positive & (negative > 0) & (first.size > 1) & ~(error[cells] <= trusted)
+        for some in np.flatnonzero(leaves)[:, None]:
+            rate[cells[some]], error[cells[some]] = _converged(
+                surroundings, equation_for, cells[some], signed_shape, scale[some], aim
+            )
         error[cells] += 1e-13 * scale
         rate[cells[~(error[cells] <= WORST * np.maximum(scale, np.abs(rate[cells])))]] = np.nan
     return rate, np.where(np.isnan(rate), np.nan, error)
