@@ -14,6 +14,7 @@ import socket
 import sys
 import tempfile
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
@@ -22,6 +23,7 @@ from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import IO, Any
+from weakref import WeakSet
 
 from epiphase import jobs, warm_up
 from epiphase.files.forks import end_with_parent
@@ -43,6 +45,9 @@ class Server:
         """By the connection to its client."""
         self.ahead: deque[warm_up.Step] = deque(warm_up.AHEAD)
         """What to do while no client waits: `warm_up`, then the imports that jobs had to make."""
+        self.compiler: BaseProcess | None = None
+        """On a machine's first run it compiles the time loop: once, and during the planning."""
+        self.sockets = WeakSet([listener])
 
     def serve(self) -> None:
         while True:
@@ -58,14 +63,33 @@ class Server:
                 self._prepare(self.ahead[0])
 
     def _prepare(self, step: warm_up.Step) -> None:
-        if step in self.ahead:
-            self.ahead.remove(step)
-            with suppress(Exception):  # a job that needs it will meet the fault, and has a log
-                import_module(step) if isinstance(step, str) else step()
+        if step not in self.ahead:
+            return
+        self.ahead.remove(step)
+        with suppress(Exception):  # a job that needs it will meet the fault, and has a log
+            if isinstance(step, str):
+                import_module(step)
+            else:
+                step()
+        if step is warm_up.first_model:
+            self.compiler = self._fork(_compile_time_loop)
+
+    def _fork(self, work: Callable[[], None]) -> BaseProcess:
+        def run() -> None:
+            end_with_parent()
+            for inherited in self.sockets:  # or a client would not see the server close its end
+                inherited.close()
+            work()
+
+        gc.freeze()  # or the fork's collector would touch, and so copy, all of the server's objects
+        process = get_context("fork").Process(target=run)
+        process.start()
+        return process
 
     def _accept(self) -> None:
         """A client whose connection is closed without an answer runs its job itself."""
         connection, _ = self.listener.accept()
+        self.sockets.add(connection)
         streams: list[int] = []
         with suppress(OSError, ValueError):
             if is_of_this_run(connection):
@@ -80,14 +104,12 @@ class Server:
             connection.close()
 
     def _start(self, connection: socket.socket, request: Any, streams: list[int]) -> None:
-        for step in warm_up.BEFORE.get(request["arguments"][0], ()):
+        kind = request["arguments"][0]
+        for step in warm_up.BEFORE.get(kind, ()):
             self._prepare(step)
-        gc.freeze()  # or the job's collector would touch, and so copy, all of the server's objects
-        sockets = [self.listener, connection, *self.running]
+        awaited = [self.compiler.sentinel] if self.compiler and kind == "simulate" else []
         imported = tempfile.TemporaryFile("w+")  # noqa: SIM115 (_finish closes it)
-        arguments = (request, streams, sockets, imported)
-        process = get_context("fork").Process(target=_run_job, args=arguments)
-        process.start()
+        process = self._fork(lambda: _run_job(request, streams, imported, awaited))
         self.running[connection] = RunningJob(process, imported)
 
     def _finish(self, connection: socket.socket, client_has_gone: bool) -> None:
@@ -102,24 +124,27 @@ class Server:
             self.ahead += job.imported.read().split()
 
 
-def _run_job(
-    request: Any, streams: list[int], inherited: list[socket.socket], imported: IO[str]
-) -> None:
+def _run_job(request: Any, streams: list[int], imported: IO[str], awaited: list[int]) -> None:
     """In the client's folder and environment, and with its standard output and error."""
-    end_with_parent()
-    for connection in inherited:
-        connection.close()
     for stream, standard in zip(streams, (sys.stdout, sys.stderr), strict=True):
         os.dup2(stream, standard.fileno())
     os.chdir(request["folder"])
     os.environ.clear()
     os.environ.update(request["environment"])
     tempfile.tempdir = None
+    if awaited:
+        wait(awaited)
     before = set(sys.modules)
     kind, *arguments = request["arguments"]
     status = _plan(*arguments) if kind == PLAN_REQUEST else jobs.main(kind, *arguments)
     print(*(name for name in sys.modules if name not in before), file=imported, flush=True)
     sys.exit(status)
+
+
+def _compile_time_loop() -> None:
+    from epiphase.engine.kernel import compiled_time_loop
+
+    compiled_time_loop()
 
 
 def _plan(study: str, folder: str) -> int:

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import time
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import psutil
 
@@ -40,10 +41,12 @@ def group_of(process):
 
 
 def is_a_job(process):
-    """One that the job server has forked, or one that runs by itself."""
-    both = (process, process.parent())
-    forked = all(each and "epiphase.job_server" in each.cmdline() for each in both)
-    return forked or "epiphase.jobs" in process.cmdline()
+    """One that runs by itself, or that the job server has forked and given a log."""
+    with suppress(psutil.Error, OSError):
+        if "epiphase.job_server" in process.cmdline():
+            return Path(f"/proc/{process.pid}/fd/1").readlink() != Path(os.devnull)
+        return "epiphase.jobs" in process.cmdline()
+    return False
 
 
 def _as_in_a_terminal():

@@ -9,10 +9,11 @@ from contextlib import contextmanager
 import psutil
 import pytest
 import xarray as xr
-from running import ENDLESS, PATIENCE, wait_until
+from running import ENDLESS, PATIENCE, is_a_job, wait_until
 from support import STUDY, results, write_study
 
 from epiphase.files.document import read_document
+from epiphase.files.forks import side_by_side
 from epiphase.launch.job_client import OFF, SERVER_VARIABLE
 from epiphase.launch.server_process import job_server
 from epiphase.plan.cache import load_plan
@@ -60,6 +61,10 @@ def endless(plan):
     return job
 
 
+def jobs_of(server):
+    return list(filter(is_a_job, server.children()))
+
+
 def runs_by_itself(process):
     return "epiphase.jobs" in psutil.Process(process.pid).cmdline()
 
@@ -70,7 +75,7 @@ def test_served_jobs_on_two_cores_write_the_same_bits_as_others_on_one(
     experiment = plan.studies["map"]["sis"]
     for job in (*experiment.chunks.values(), experiment.aggregate, experiment.plot):
         with client(job, server[1]) as process:
-            wait_until(server[0].children)
+            wait_until(lambda: jobs_of(server[0]))
             assert process.wait(PATIENCE) == 0
     folder = tmp_path / "results/map/sis"
     served = results(tmp_path), {x.name: x.read_bytes() for x in folder.glob("*.p[nd][gf]")}
@@ -90,14 +95,14 @@ def test_a_failure_reaches_the_clients_streams_and_status(server, plan):
 
 def test_a_client_ends_by_the_signal_that_ended_its_job(server, plan):
     with client(endless(plan), server[1]) as process:
-        (job,) = wait_until(server[0].children)
+        (job,) = wait_until(lambda: jobs_of(server[0]))
         job.kill()
         assert process.wait(PATIENCE) == -signal.SIGKILL
 
 
 def test_a_job_ends_with_its_client(server, plan):
     with client(endless(plan), server[1]):
-        (job,) = wait_until(server[0].children)
+        (job,) = wait_until(lambda: jobs_of(server[0]))
     wait_until(lambda: not job.is_running())
 
 
@@ -106,12 +111,25 @@ def test_a_job_runs_by_itself_in_another_process_group_or_if_asked(server, plan,
     environment = server[1] if as_on_a_cluster else server[1] | {SERVER_VARIABLE: OFF}
     with client(endless(plan), environment, start_new_session=as_on_a_cluster) as process:
         wait_until(lambda: runs_by_itself(process))
-        assert not server[0].children()
+        assert not jobs_of(server[0])
 
 
 def test_if_the_server_is_killed_its_job_ends_and_the_client_takes_over(plan):
     with running_server() as (server, environment), client(endless(plan), environment) as process:
-        (job,) = wait_until(server.children)
+        (job,) = wait_until(lambda: jobs_of(server))
         server.kill()
         wait_until(lambda: runs_by_itself(process))
         wait_until(lambda: not job.is_running() or job.status() == psutil.STATUS_ZOMBIE)
+
+
+def test_a_fork_that_fails_has_its_task_done_again_where_the_error_shows():
+    here = os.getpid()
+
+    def work(task):
+        if task == "dies" and os.getpid() != here:
+            os._exit(1)
+        return 1 / task if task == 0 else os.getpid() == here
+
+    assert side_by_side(work, ["first", "second", "dies"]) == [True, False, True]
+    with pytest.raises(ZeroDivisionError):
+        side_by_side(work, ["first", 0])

@@ -13,6 +13,7 @@ import pytest
 from running import ENDLESS, PATIENCE, group_of, is_a_job, locks, started, wait_until
 from support import BIN, ROOT, STUDY, command, jobs_in, run, write_study
 
+from epiphase import InputError, run_study
 from epiphase.files.atomic import replacing
 from epiphase.files.compiled import load_compiled
 from epiphase.launch import slurm
@@ -70,6 +71,15 @@ def test_a_run_does_not_outlive_a_caller_that_is_killed_outright(planned):
         os.kill(process.pid, SIGKILL)
         wait_until(lambda: not group_of(process))
     assert not locks(planned)
+
+
+def test_a_bad_study_raises_its_error_and_leaves_nothing_behind(tmp_path, capfd):
+    write_study(tmp_path, STUDY.replace("R0:", "R1:"))
+    before = set(psutil.Process().children(recursive=True))
+    with pytest.raises(InputError, match="R1"):
+        run_study(tmp_path / "study.yaml", directory=tmp_path / "out")
+    assert set(psutil.Process().children(recursive=True)) <= before
+    assert not (tmp_path / "out").exists() and capfd.readouterr() == ("", "")
 
 
 def test_a_chunk_whose_end_snakemake_did_not_see_is_kept(tmp_path, in_process):
