@@ -24,7 +24,7 @@ flows:
   - {to: I, noise: {B3: s3*I}}
   - {to: R, noise: {B4: s4*R}}
 claims:
-  extinction:
+  condition_1:
     when: v1 < 2*mu and max(a*excess, b*excess) + b*sqrt(R0)*swing < damping
     predicts: exponential_extinction
     where:
@@ -34,7 +34,7 @@ claims:
       excess: sqrt(R0) - 1
       swing: sqrt(v1/abs(2*mu - v1))
       damping: (noise*s2*s3)^2/(2*(s2^2 + s3^2))
-  persistence:
+  condition_2:
     when: Lambda*beta*eps > (mu + v1/2)*(mu + eps + v2/2)*(mu + gamma + alpha + v3/2)
     predicts: persistence
     where:

@@ -179,3 +179,10 @@ def test_followed_cells_are_the_same_alone_and_together():
         alone = measure(model, take(values, slice(cell, cell + 1)), Settings(100, 20.0))
         for name, column in alone.items():
             np.testing.assert_array_equal(column[0], together[name][cell], name)
+
+
+def test_one_lingering_path_does_not_stand_for_all_that_held_at_the_horizon():
+    """At R0 = 1 the infection fades slowly: all paths hold at the horizon, and none in the end."""
+    model = example("seir_four_noises", beta=0.06, s1=0.1, s2=0.15, s3=0.15, s4=0.05)
+    found = simulate_model(model, precision=0.05)
+    assert fate(found) == ("extinct", "cannot_invade")

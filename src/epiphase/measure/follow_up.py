@@ -99,18 +99,19 @@ def _is_reseeded(setup: Setup) -> Mask:
 def _reweighted(seen: Evidence, all_held: Array, few_held: Array) -> Evidence:
     """Correct the shares of a few paths for their luck up to the horizon (a ratio estimate).
 
+    Of those that held at the horizon, the same part is taken to hold still as among the few. If
+    more hold now, the same is done for those that did not hold.
     A gap of more than three standard errors is no luck, but a cycle met at another phase.
     """
     is_luck = np.abs(all_held - few_held) < 3 * np.sqrt(few_held * (1 - few_held) / PATHS)
-    holders = np.where(is_luck, all_held / few_held, 1.0)
-    others = np.where(is_luck, (1 - all_held) / (1 - few_held), 1.0)
-    total = holders * seen.holding + others * (1 - seen.holding)
-    return replace(
-        seen,
-        holding=seen.holding * holders / total,
-        dying=seen.dying * others / total,
-        gone=seen.gone * others / total,
+    holding = np.where(
+        seen.holding <= few_held,
+        seen.holding * all_held / few_held,
+        1 - (1 - seen.holding) * (1 - all_held) / (1 - few_held),
     )
+    holding = np.where(is_luck, holding, seen.holding)
+    others = np.where(seen.holding < 1, (1 - holding) / (1 - seen.holding), 1.0)
+    return replace(seen, holding=holding, dying=seen.dying * others, gone=seen.gone * others)
 
 
 class _Follower:
