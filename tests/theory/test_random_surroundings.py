@@ -272,7 +272,7 @@ def test_the_usual_conditions_are_true_and_the_rate_closes_their_gap():
     beta, noise = np.meshgrid(np.linspace(0.005, 0.18, 12), [0, 0.5, 1, 2])
     values = model.values({"beta": beta.ravel(), "_noise": noise.ravel()})
     verdicts = judge(model, values, derive(model, values))
-    ends, persists = verdicts["extinction"], verdicts["persistence"]
+    ends, persists = verdicts["condition_1"], verdicts["condition_2"]
     assert (ends.true[ends.holds] == 1).all() and (persists.true[persists.holds] == 1).all()
     gap = ~ends.holds & ~persists.holds
     assert set(ends.true[gap]) == {0, 1} and (ends.true + persists.true == 1).all()
