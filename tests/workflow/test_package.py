@@ -7,11 +7,17 @@ import sysconfig
 import pytest
 from support import ROOT, command
 
+from epiphase.plan.sources import package_files
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_init_then_run_gives_a_phase_diagram(source, tmp_path, monkeypatch):
-    monkeypatch.delenv("PYTHONPATH", raising=False)  # it could lead back to the checkout
-    copy, venv, work = tmp_path / "source", tmp_path / "an environment", tmp_path / "my work"
+
+@pytest.fixture(autouse=True)
+def away_from_the_checkout(monkeypatch):
+    monkeypatch.delenv("PYTHONPATH", raising=False)
+
+
+def installed(source, tmp_path):
+    """A new environment that has the package from a wheel, or from git."""
+    copy, venv = tmp_path / "source", tmp_path / "an environment"
     for folder in ("src", "workflow"):
         shutil.copytree(ROOT / folder, copy / folder)
     for file in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
@@ -37,6 +43,21 @@ def test_init_then_run_gives_a_phase_diagram(source, tmp_path, monkeypatch):
     assert str(venv) in command(
         python, "-c", "import epiphase; print(epiphase.snakefile())", folder=tmp_path
     )
+    return venv
+
+
+def contents(folder):
+    return {file.relative_to(folder): file.read_bytes() for file in package_files(folder)}
+
+
+def test_git_installs_every_file_of_the_package_and_the_workflow(tmp_path):
+    (package,) = installed("git", tmp_path).glob("lib/*/site-packages/epiphase")
+    workflow = {"workflow" / name: data for name, data in contents(ROOT / "workflow").items()}
+    assert contents(package) == contents(ROOT / "src/epiphase") | workflow
+
+
+def test_init_then_run_from_a_wheel_gives_a_phase_diagram(tmp_path):
+    venv, work = installed("wheel", tmp_path), tmp_path / "my work"
     command(venv / "bin/epiphase", "init", work, folder=tmp_path)
     command(
         venv / "bin/epiphase",
