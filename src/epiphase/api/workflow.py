@@ -8,7 +8,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -124,8 +124,9 @@ def run_study(
             load_plan(document, folder, lambda: _plan_in(server, study, folder))
         write_text(pointer, json.dumps({STUDY_FILE: str(study)}))
 
-    with job_server() if runs_jobs_here(options) else nullcontext(OFF) as server:
-        statuses = (_call(command, server, prepare) for command in commands)
+    with ExitStack() as serving:
+        server = serving.enter_context(job_server()) if runs_jobs_here(options) else OFF
+        statuses = (_call(command, server, prepare, serving.close) for command in commands)
         return next(filter(None, statuses), 0)
 
 
@@ -135,7 +136,9 @@ def _plan_in(server: str, study: Path, folder: Path) -> None:
         served(server, [PLAN_REQUEST, str(study), str(folder)], [nowhere.fileno()] * 2)
 
 
-def _call(command: list[str], server: str, prepare: Callable[[str], None]) -> int:
+def _call(
+    command: list[str], server: str, prepare: Callable[[str], None], end_server: Callable[[], None]
+) -> int:
     """Run the supervisor. Snakemake starts up during `prepare`, and goes on only if that succeeds.
 
     From then on a signal is passed on to the supervisor, and acts here only once that has ended.
@@ -155,5 +158,6 @@ def _call(command: list[str], server: str, prepare: Callable[[str], None]) -> in
             supervisor.send_signal(received[0])
         supervisor.wait()
     if received:
+        end_server()  # the signal may end this process before any block is left
         signal.raise_signal(received[0])
     return supervisor.returncode

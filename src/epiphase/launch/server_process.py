@@ -2,12 +2,16 @@
 
 import atexit
 import os
+import signal
 import socket
 import subprocess
 import sys
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+
+import psutil
 
 from epiphase.launch.job_client import OFF, SERVER_VARIABLE, address
 
@@ -17,6 +21,7 @@ _ONE_THREAD = {
     **{f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMEXPR")},
     "JE_ARROW_MALLOC_CONF": "background_thread:false",
 }
+_GRACE_SECONDS = 5
 _NO_LOCAL_JOBS = {"-n", "--dry-run", "--dryrun", "--unlock", "--report", "--profile", "--executor"}
 
 
@@ -37,8 +42,23 @@ def job_server() -> Iterator[str]:
         yield name if server else OFF
     finally:
         if server:
-            server.kill()  # its jobs end with it
-            server.wait()
+            _end(server)
+
+
+def _end(server: subprocess.Popen[bytes]) -> None:
+    """Its jobs get SIGTERM when it dies. Wait for them too, so that nothing outlasts the run."""
+    jobs = []
+    server.send_signal(signal.SIGSTOP)  # so that it forks no more
+    with suppress(psutil.Error):
+        jobs = psutil.Process(server.pid).children(recursive=True)
+    server.kill()
+    server.wait()
+    deadline = time.monotonic() + _GRACE_SECONDS
+    for job in jobs:
+        with suppress(psutil.Error):
+            while job.status() != psutil.STATUS_ZOMBIE and time.monotonic() < deadline:
+                time.sleep(0.01)
+            job.kill()
 
 
 def _start(name: str) -> subprocess.Popen[bytes]:
