@@ -36,8 +36,8 @@ def panels(monkeypatch):
     """For each saved figure, what each panel shows: `data`, a `note` instead, or `nothing`."""
     shown, save = {}, Style.save
 
-    def recording(style, figure, stem):
-        save(style, figure, stem)
+    def recording(style, figure, stem, *options):
+        save(style, figure, stem, *options)
         assert imread(f"{stem}.png")[..., :3].std() > 0.05
         shown["/".join(stem.parts[2:])] = [
             "data" if has_data(ax) else "note" if ax.texts else "nothing"
