@@ -6,7 +6,7 @@ BIN := .venv/bin
 SNAKEMAKE := $(BIN)/python -m epiphase.launch.supervisor . 'make resume' \
 	--cores $(CORES) --rerun-incomplete $(if $(SHOW_LOG),--show-log)
 
-.PHONY: all install resume test test-slurm test-lowest lint benchmark schemas
+.PHONY: all install resume test test-runs test-slurm test-lowest lint benchmark schemas
 
 all: install
 	@$(SNAKEMAKE)
@@ -18,8 +18,16 @@ resume: install
 	@$(SNAKEMAKE) --unlock
 	@$(MAKE) --no-print-directory all
 
+# The tests that start whole runs: Snakemake, the manual's examples, the browser and the audit.
+RUNS := tests/workflow tests/released/test_old_results.py tests/page/test_page.py \
+	tests/test_docs.py tests/test_audit.py
+PYTEST := $(BIN)/pytest -q -n 2 --dist worksteal
+
 test: install
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(PYTEST) $(addprefix --ignore=,$(RUNS))
+
+test-runs: install
+	$(PYTEST) $(RUNS)
 
 # Needs root and Slurm's daemons; see tests/with-slurm.sh. The plugin has an environment of its own.
 test-slurm: .venv-slurm/installed
