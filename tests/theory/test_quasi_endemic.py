@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 from scipy import integrate, stats
-from support import example, make_model
+from support import case, example, make_model
 
 import epiphase
 from epiphase.aggregate.distribution import _densities
@@ -207,3 +207,12 @@ def test_a_random_environment_leaves_no_equilibrium_at_rest():
     reverting = "dx = theta*(b - x) dt + xi dW"
     assert under_noise(sis({"rate": "x*S*I"}, {"x": 1}, environment=reverting)) is False
     assert under_noise(sis({"rate": "c*S*I"}, regimes=REGIMES)) is False
+
+
+def test_square_root_noise_on_an_absent_strain_adds_nothing():
+    """Rounding can leave the strain just below zero, where its noise is undefined."""
+    both = case("excluded_strain")
+    found = law(both)
+    assert found.state[found.names.index("I")] == pytest.approx(0, abs=1e-12)
+    variances = dict(zip(found.names, np.diag(found.covariance), strict=True))
+    assert variances["I"] == pytest.approx(0, abs=1e-12) and variances["J"] > 0

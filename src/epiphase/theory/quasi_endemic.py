@@ -55,7 +55,7 @@ def quasi_endemic(model: Model, values: Values, endemic: Array | None = None) ->
     start = np.append(stable[-1], evaluate([x.rest for x in model.environment], values))
     equation = _equation(model, values, start)
     totals = _conserved_totals(equation, start)
-    x = _continued(equation, totals, start)
+    x = _with_exact_zeros(equation, _continued(equation, totals, start))
     caveats = []
     if len(stable) > 1:
         caveats.append(f"near the highest of {len(stable)} stable endemic equilibria")
@@ -165,6 +165,13 @@ def _continued(equation: LogEquation, totals: _Totals, start: Array) -> Array:
     return x
 
 
+def _with_exact_zeros(equation: LogEquation, x: Array) -> Array:
+    """An absent strain is zero only to rounding, and its noise may hold its square root."""
+    count = len(equation.model.compartments)
+    is_rounding = (x < 0) & (x > -(_ROUNDING**1.5) * x[:count].sum())
+    return np.where(is_rounding & (np.arange(len(x)) < count), 0.0, x)
+
+
 def _newton(
     equation: LogEquation, totals: _Totals, x: Array, target: Array, held: Array
 ) -> Array | None:
@@ -194,6 +201,8 @@ def _covariance(equation: LogEquation, totals: _Totals, x: Array) -> Array:
     held, spread = totals.weights * equation.stretch(x), np.eye(len(x))[:, totals.free]
     spread[totals.following] = -np.linalg.solve(held[:, totals.following], held[:, totals.free])
     slopes, noises = equation.jacobian(x)[totals.free] @ spread, equation.noises(x)[totals.free]
+    if not (np.isfinite(slopes).all() and np.isfinite(noises).all()):
+        raise NoQuasiEndemicError("the equation has no linearisation at the endemic equilibrium")
     if not rightmost(slopes[None])[0] < 0:
         raise NoQuasiEndemicError("the zero of the drift of the logarithms is unstable")
     covariance = spread @ solve_continuous_lyapunov(slopes, -noises @ noises.T) @ spread.T
