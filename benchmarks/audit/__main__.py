@@ -36,6 +36,7 @@ def read_options() -> argparse.Namespace:
     add("--only", type=model_numbers, metavar="3,17", help="audit just these models")
     add("--show", type=int, metavar="K", help="print the file of model K, and stop")
     add("--paths", type=positive, default=PATHS, help="for epiphase")
+    add("--precision", type=float, help="for epiphase, in place of --paths")
     add("--jobs", type=positive, default=len(os.sched_getaffinity(0)), help="processes")
     add("--cache", type=Path, metavar="DIR", help="keep the reference's results here")
     add("--reference-only", action="store_true", help="do not run epiphase")
@@ -45,8 +46,9 @@ def read_options() -> argparse.Namespace:
 def audit_model(options: argparse.Namespace, number: int) -> Audited:
     model = random_model(number, options.seed)
     reference = cached_reference(model.problem, options.cache)
-    answer = None if options.reference_only else ask_epiphase(model, options.paths)
-    return Audited(model, reference, answer)
+    if options.reference_only:
+        return Audited(model, reference, None)
+    return Audited(model, reference, ask_epiphase(model, options.paths, options.precision))
 
 
 def audit_models(options: argparse.Namespace, numbers: Iterable[int]) -> Iterator[Audited]:

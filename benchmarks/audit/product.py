@@ -5,6 +5,7 @@ import tempfile
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import epiphase
 from benchmarks.audit.models import CLAIMS, RandomModel
@@ -26,13 +27,15 @@ class Answer:
     """The derived lower and upper bound on λ; NaN where there is none."""
 
 
-def ask_epiphase(model: RandomModel, paths: int = PATHS) -> Answer:
+def ask_epiphase(model: RandomModel, paths: int = PATHS, precision: float | None = None) -> Answer:
+    """With a `precision`, epiphase chooses the paths."""
     start = time.process_time()
+    effort: dict[str, Any] = {"precision": precision} if precision else {"paths": paths}
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "model.yaml"
         path.write_text(model.to_yaml())
         try:
-            run = epiphase.simulate_model(path, paths=paths, horizon=model.problem.horizon)
+            run = epiphase.simulate_model(path, horizon=model.problem.horizon, **effort)
             analysis = epiphase.analyze_model(path)
         except Exception as error:  # a refusal or a crash is a finding; the other models go on
             return Answer("failed", f"{type(error).__name__}: {error}")
