@@ -59,7 +59,7 @@ class Noise(NamedTuple):
     """[step, Wiener process, lane]"""
     keys: NDArray[np.uint64]
     nested_increments: Array
-    """[level, Wiener process, lane]"""
+    """[level, Wiener process, lane], for the levels above that of the steps."""
     nested_keys: NDArray[np.uint64]
 
 
@@ -118,7 +118,7 @@ def new_noise(wieners: int, level: int) -> Noise:
     return Noise(
         np.zeros((_BATCH, wieners, LANES)),
         np.zeros(_BATCH, np.uint64),
-        np.zeros((level + 1, wieners, LANES)),
+        np.zeros((level, wieners, LANES)),
         np.zeros(level + 1, np.uint64),
     )
 
@@ -141,6 +141,8 @@ def new_tree(workspace_length: int, wieners: int) -> Tree:
 
 def packed(value: Any) -> bytes:
     """The caller must keep the arrays alive for as long as it uses the result."""
+    if isinstance(value, Steps):  # the one record that is new at every call
+        return struct.pack("d5q", *value)
     if isinstance(value, tuple):
         return b"".join(map(packed, value))
     if isinstance(value, np.ndarray):

@@ -8,13 +8,12 @@ the same Brownian path. Each interval has a key, from which normals.py makes its
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from epiphase.engine.arguments import Noise
 from epiphase.engine.calling import internal
 from epiphase.engine.hashing import BRANCH, U
 from epiphase.engine.normals import draw, mix
 from epiphase.engine.vectormath import inlined
-from epiphase.model.core import Array
 
 
 @inlined
@@ -30,8 +29,8 @@ def bridge_key(key: np.uint64, wiener: int) -> np.uint64:
 
 @internal
 def walk(
-    tree: Array,
-    keys: NDArray[np.uint64],
+    noise: Noise,
+    slot: int,
     seed: np.uint64,
     base: float,
     step: int,
@@ -40,27 +39,32 @@ def walk(
     lanes: int,
     antithetic: bool,
 ) -> None:
-    """Fill tree[depth, wiener, lane] and keys[depth] for the intervals that contain `step`.
+    """Put the increments of `step` into this slot of the batch, by way of the intervals above it.
 
-    Unless `fresh`, they hold those of the step before, and only what differs is drawn.
+    Unless `fresh`, those intervals and the slot before hold what they did for the step before, and
+    only what differs is drawn.
     """
+    keys, nested, batch = noise.nested_keys, noise.nested_increments, noise.increments
     level = len(keys) - 1
     for depth in range(level + 1):
         index = step >> (level - depth)
         if not fresh and index == (step - 1) >> (level - depth):
             continue
         keys[depth] = branch(keys[depth - 1], index & 1) if depth else branch(mix(seed), index)
-        for wiener in range(tree.shape[1]):
-            row, parent = tree[depth, wiener], tree[depth - 1, wiener]
+        for wiener in range(batch.shape[1]):
+            row = batch[slot, wiener] if depth == level else nested[depth, wiener]
             if depth == 0:
                 key = branch(keys[0], 2 + 2 * wiener)
                 draw(row, key, path, lanes, math.sqrt(base), antithetic)
                 continue
+            parent = nested[depth - 1, wiener]
             if fresh or not index & 1:
                 key = bridge_key(keys[depth - 1], wiener)
                 draw(row, key, path, lanes, math.sqrt(base / (2 << depth)), antithetic)
                 for lane in range(lanes):
                     row[lane] += 0.5 * parent[lane]
             if index & 1:
+                first_half = batch[slot - 1, wiener] if depth == level and not fresh else row
                 for lane in range(lanes):
-                    row[lane] = parent[lane] - row[lane]
+                    row[lane] = parent[lane] - first_half[lane]
+    noise.keys[slot] = keys[level]

@@ -10,14 +10,20 @@ per head a = g/A and b = g/B, the step depends on where zero is unattainable:
                reaching zero depends on the skewness of the step.
 
 Each converges to the Itô solution, with weak order 1 and strong order at least 1/2.
+
+An exponent that depends on the state gets a loop of its own. Each operation of these formulas waits
+for the one before, and a processor overlaps the work of more lanes in two short loops than in one.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import sympy as sp
 
 from epiphase.engine.boundary_classes import BoundaryClasses, WienerTerm, per_capita
 from epiphase.engine.codegen import Block
+from epiphase.engine.places import Row
 from epiphase.engine.stage import Stage, VarianceKind
 from epiphase.engine.workspace import Workspace
 from epiphase.model.core import symbol
@@ -25,11 +31,12 @@ from epiphase.model.core import symbol
 
 def write_diffusion_step(stage: Stage) -> None:
     workspace, boundaries = stage.workspace, stage.boundaries
+    exponents = cache(lambda: workspace.new_row("log_factor"))  # one row serves all terms
     for index, term in enumerate(boundaries.wiener_terms):
         route = f"from {workspace.label(term.source)} to {workspace.label(term.target)}"
         comment = f"The noise {workspace.increments[term.wiener].name}, {route}"
-        loop = stage.loop(comment)
-        _TermWriter(loop, workspace, boundaries, stage, term).write(boundaries.wiener_terms[:index])
+        writer = _TermWriter(stage.loop(comment), workspace, boundaries, stage, term, exponents)
+        writer.write(boundaries.wiener_terms[:index])
 
 
 def infected_total(loop: Block, boundaries: BoundaryClasses, values: dict[str, str]) -> str:
@@ -45,28 +52,29 @@ class _TermWriter:
     boundaries: BoundaryClasses
     stage: Stage
     term: WienerTerm
+    exponents: Callable[[], Row]
 
     def write(self, earlier: tuple[WienerTerm, ...]) -> None:
-        loop, signs = self.loop, self.term.signs
-        dw = self._increment(earlier)
-        old = {name: loop.value(symbol(name)) for name in signs}
+        signs, dw = self.term.signs, self._increment(earlier)
         per_head = {
-            name: loop.value(
-                sign * per_capita(self.term.coefficient, name), self._named("noise_per", name)
-            )
+            name: sign * per_capita(self.term.coefficient, name)
             for name, sign in signs.items()
             if name in self.boundaries.unattainable
         }
+        exponent = self._exponent(per_head, dw) if per_head else ""
+        for name in signs:
+            self._watch_boundary(name)
+        if any(map(self.loop.varies, per_head.values())):
+            exponent = self._in_new_loop(exponent)
+        old = {name: self.loop.value(symbol(name)) for name in signs}
         if len(per_head) == 2:
-            new = self._log_ratio_step(old, per_head, dw)
+            new = self._log_ratio_step(old, exponent)
         elif per_head:
-            new = self._exponential_step(old, per_head, dw)
+            new = self._exponential_step(old, *per_head, exponent)
         else:
             new = self._euler_step(old, dw)
-        for name in signs:
-            self._watch_boundary(name, old[name])
         for name, code in new.items():
-            self.stage.store(loop, name, code)
+            self.stage.store(self.loop, name, code)
 
     def _named(self, prefix: str, compartment: str) -> str:
         return f"{prefix}_{self.workspace.names[compartment]}"
@@ -85,31 +93,39 @@ class _TermWriter:
         shift = loop.let("shift", f"noise_step * {drift} / {coefficient}")
         return loop.let(f"{dw}_corrected", f"{dw} - ({shift} if abs({shift}) < math.inf else 0.0)")
 
-    def _log_ratio_step(
-        self, old: dict[str, str], per_head: dict[str, str], dw: str
-    ) -> dict[str, str]:
+    def _exponent(self, per_head: dict[str, sp.Expr], dw: str) -> str:
+        """The change in ln(B/A), or else in the logarithm of the one that stays positive."""
+        let = self.loop.let
+        noises = [
+            self.loop.value(x, self._named("noise_per", name)) for name, x in per_head.items()
+        ]
+        if len(noises) == 2:
+            minus_a, b = noises
+            noise = let("log_ratio_noise", f"{b} - {minus_a}")
+            ito = let("ito_correction", f"{b} + {minus_a} + {minus_a} * {b} * {dw}")
+        else:
+            noise = ito = noises[0]
+        self._add_variance(noise)
+        return let("log_factor", f"{noise} * ({dw} - half_noise_step * {ito})")
+
+    def _in_new_loop(self, exponent: str) -> str:
+        self.loop.lines.append(f"{self.exponents()} = {exponent}")
+        self.loop = self.stage.loop("The move that this noise makes")
+        return self.loop.let("log_factor", str(self.exponents()))
+
+    def _log_ratio_step(self, old: dict[str, str], exponent: str) -> dict[str, str]:
         let, (source, target) = self.loop.let, old
-        minus_a, b = per_head.values()
-        noise = let("log_ratio_noise", f"{b} - {minus_a}")
-        ito = let("ito_correction", f"{b} + {minus_a} + {minus_a} * {b} * {dw}")
-        factor = f"exp({noise} * ({dw} - half_noise_step * {ito}))"
-        moved = let(self._named("moved", target), f"{old[target]} * {factor}")
+        moved = let(self._named("moved", target), f"{old[target]} * exp({exponent})")
         nonzero = let(self._named("nonzero", source), f"{old[source]} + 1e-300")
         keep_sum = let("keep_sum", f"({nonzero} + {old[target]}) / ({nonzero} + {moved})")
-        self._add_variance(noise)
         return {source: f"{old[source]} * {keep_sum}", target: f"{moved} * {keep_sum}"}
 
     def _exponential_step(
-        self, old: dict[str, str], per_head: dict[str, str], dw: str
+        self, old: dict[str, str], positive: str, exponent: str
     ) -> dict[str, str]:
-        ((positive, noise),) = per_head.items()
         x = old[positive]
-        log = self.loop.let("log_factor", f"{noise} * ({dw} - half_noise_step * {noise})")
-        self._add_variance(noise)
-        return {
-            name: f"{x} * exp({log})" if name == positive else f"{old[name]} - {x} * expm1({log})"
-            for name in old
-        }
+        moved = {name: f"{old[name]} - {x} * expm1({exponent})" for name in old}
+        return moved | {positive: f"{x} * exp({exponent})"}
 
     def _euler_step(self, old: dict[str, str], dw: str) -> dict[str, str]:
         loop, coefficient, signs = self.loop, self._coefficient(), self.term.signs
@@ -121,12 +137,12 @@ class _TermWriter:
             moved = loop.let("moved_by_milstein", f"{moved} + ({skew} if {usable} else 0.0)")
         return {name: f"{old[name]} {'+' if signs[name] > 0 else '-'} {moved}" for name in signs}
 
-    def _watch_boundary(self, name: str, value: str) -> None:
+    def _watch_boundary(self, name: str) -> None:
         """Steps shrink near a zero that is attainable, to find out whether it is attained."""
         loop, boundaries = self.loop, self.boundaries
         can_end = boundaries.zero_absorbs and name in boundaries.infected
         if name in boundaries.attainable or (can_end and name not in boundaries.unattainable):
-            distance = f"abs({value})"
+            distance = f"abs({loop.value(symbol(name))})"
             if can_end:
                 infected = {x: loop.value(symbol(x)) for x in boundaries.infected}
                 distance = infected_total(loop, boundaries, infected)

@@ -19,6 +19,7 @@ from epiphase.model.core import Array, Index, Values, count_cells, evaluate
 from epiphase.model.policy import Policy
 
 _PATH_STEPS_A_CALL = 2**22
+_PACKED_NO_RING = packed(NO_RING)
 _INFINITESIMAL_SCALE = -rows.SHIFT * 2.0**40  # no run is long enough to grow back from 2^this
 _SHRINKING = 2.0**-300  # of the stored values of an infection that is made infinitesimal
 
@@ -45,7 +46,7 @@ class Ensemble:
         self._noise = Paths(seed, paths.start, len(paths), bool(antithetic))
         self._staggered = not kernel.boundaries.can_reach_zero
         self._next_step = -1 if self._staggered else 0
-        self._policy = NO_POLICY
+        self._policy, self._packed_policy = NO_POLICY, packed(NO_POLICY)
         self._names, self._layout = kernel.model.compartments, kernel.workspace.layout
         self._infected = [self._names.index(name) for name in kernel.model.infected]
 
@@ -151,6 +152,7 @@ class Ensemble:
         (x_low, y_low), (x_high, y_high) = policy.low, policy.high
         ranges = map(float, (horizon, x_low, x_high, y_low, y_high))
         self._policy = PolicyTable(np.ascontiguousarray(policy.table, float), *ranges)
+        self._packed_policy = packed(self._policy)
 
     def advance(self, base_steps: float) -> None:
         """Run until this many base steps have passed since the start.
@@ -171,17 +173,18 @@ class Ensemble:
         # Python can act on Ctrl-C only between calls of compiled code, so each call is kept short.
         at_once = max(int(_PATH_STEPS_A_CALL / len(self.paths) / (1 + self._events_a_step)), 1)
         for first in range(self._next_step, last, at_once):
-            self._run(self._running.work, first, min(first + at_once, last), closing=False)
+            self._run(self._running, first, min(first + at_once, last), closing=False)
         state = slice(self._layout.header_length + self._layout.state_rows * rows.STRIDE)
         self._work[..., state] = self._running.work[..., state]
-        self._run(self._work, last, last + 1, closing=True)
+        self._run(self._memory, last, last + 1, closing=True)
         self._next_step = last
 
-    def _run(self, work: Array, start: int, stop: int, closing: bool) -> None:
+    def _run(self, memory: Memory, start: int, stop: int, closing: bool) -> None:
         base, level = float(self.stepping.base), self.stepping.level
         steps = Steps(base, level, start, stop, self._staggered, closing)
-        ring = self._history.ring if self._history else NO_RING
-        compiled_time_loop()(self._fixed_arguments + packed((work, steps, self._policy, ring)))
+        ring = packed(self._history.ring) if self._history else _PACKED_NO_RING
+        words = (self._fixed_arguments, memory.packed, packed(steps), self._packed_policy, ring)
+        compiled_time_loop()(b"".join(words))
 
     @cached_property
     def _fixed_arguments(self) -> bytes:
@@ -197,8 +200,8 @@ class Ensemble:
 
     def state(self) -> Array:
         state = self._memory.read(rows.STATE, len(self._names))
-        if (scale := self.row(rows.SCALE)).any():
-            power = np.maximum(scale, -2000).astype(np.int32)
+        if self._is_scaled():
+            power = np.maximum(self.row(rows.SCALE), -2000).astype(np.int32)
             for index in self._infected:
                 state[:, index] = np.ldexp(state[:, index], power)
         return state
@@ -215,12 +218,17 @@ class Ensemble:
 
     def log_infected(self, infinitesimal: bool = False, among: Sequence[int] = ()) -> Array:
         """ln of the infected total; up to a constant after `make_infinitesimal`."""
-        total = sum(
-            (np.abs(self.row(rows.STATE + i)) for i in among or self._infected), np.zeros(1)
-        )
-        scale = self.row(rows.SCALE) - infinitesimal * _INFINITESIMAL_SCALE
+        total = np.zeros((len(self._work), len(self.paths)))
+        for index in among or self._infected:
+            total += np.abs(self.row(rows.STATE + index))
         with np.errstate(divide="ignore"):
-            return np.log(total) + scale * math.log(2)
+            log = np.log(total, out=total)
+        if self._is_scaled():
+            log += (self.row(rows.SCALE) - infinitesimal * _INFINITESIMAL_SCALE) * math.log(2)
+        return log
+
+    def _is_scaled(self) -> bool:
+        return bool(self._memory.rows[:, :, rows.SCALE].any())
 
     def went_negative(self) -> Array:
         """1 where a compartment has been below zero, or a jump has taken it to zero."""

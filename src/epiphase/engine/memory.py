@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from epiphase.engine import rows
+from epiphase.engine.arguments import packed
 from epiphase.engine.places import Row, Table
 from epiphase.engine.workspace import Workspace
 from epiphase.model.core import Array, Index
@@ -20,6 +21,11 @@ class Memory:
         buffer = np.zeros(math.prod(shape) + 8)
         skip = -buffer.ctypes.data % 64 // 8
         self.work = buffer[skip : skip + math.prod(shape)].reshape(shape)
+        self.packed = packed(self.work)
+        self.rows = self.work[..., workspace.layout.header_length :].reshape(
+            *shape[:2], len(workspace.row_index), rows.STRIDE
+        )
+        """A view: [cell, block, row, lane]."""
 
     def copy(self, cells: Index | slice = slice(None)) -> "Memory":
         chosen = self.work[cells]
@@ -27,17 +33,12 @@ class Memory:
         copy.work[...] = chosen
         return copy
 
-    @property
-    def rows(self) -> Array:
-        """A view: [cell, block, row, lane]."""
-        start = self.workspace.layout.header_length
-        return self.work[..., start:].reshape(*self.work.shape[:2], -1, rows.STRIDE)
-
     def read(self, first: int, count: int) -> Array:
         """[cell, row, path]"""
-        lanes = self.rows[:, :, first : first + count, : rows.LANES].transpose(0, 2, 1, 3)
+        width = min(self.paths, rows.LANES)
+        lanes = self.rows[:, :, first : first + count, :width].transpose(0, 2, 1, 3)
         cells, _, blocks, _ = lanes.shape
-        return lanes.copy().reshape(cells, count, blocks * rows.LANES)[..., : self.paths]
+        return lanes.copy().reshape(cells, count, blocks * width)[..., : self.paths]
 
     def get(self, row: Row) -> Array:
         """[cell, path]"""

@@ -1,7 +1,7 @@
 """Normal numbers as a pure function of a key and a path.
 
 The hash of the key and a pair of paths gives two of them by the Box-Muller transform: 40 bits make
-the radius and 23 the angle. The transform is taken in single precision, in a loop of its own, so
+the radius and 23 the angle. The transform is taken in single precision, in loops of its own, so
 that twice as many fit in a vector. Its relative error of 2e-7 is far below any sampling error, and
 the tails still reach 7.5 standard deviations, since a small uniform number keeps all its bits.
 """
@@ -58,10 +58,15 @@ def _log(x: Any) -> Any:
 
 
 @inlined
-def _box_muller(high: Any, low: Any) -> tuple[Any, Any]:
-    """The angle is within π/4 of 0. Two more bits choose its quarter of the circle."""
+def _squared_radius(high: Any, low: Any) -> Any:
     last_bits = Single(Whole((low >> 23) & 511)) * Single(2.0**-40) + Single(2.0**-41)
-    radius = math.sqrt(Single(-2) * _log(Single(high) * Single(2.0**-31) + last_bits))
+    return Single(-2) * _log(Single(high) * Single(2.0**-31) + last_bits)
+
+
+@inlined
+def _on_circle(squared_radius: Any, low: Any) -> tuple[Any, Any]:
+    """The angle is within π/4 of 0. Two more bits choose its quarter of the circle."""
+    radius = math.sqrt(squared_radius)
     radius = -radius if low & (1 << 21) else radius
     x = (Single(Whole(low & 0x1FFFFF)) - Single(2**20 - 0.5)) * Single(math.pi / 2**22)
     z = x * x
@@ -82,19 +87,22 @@ def _random_bits(key: np.uint64) -> tuple[Any, Any]:
 @inlined
 def normal(key: np.uint64) -> float:
     high, low = _random_bits(key)
-    return np.float64(_box_muller(high, low)[0])
+    return np.float64(_on_circle(_squared_radius(high, low), low)[0])
 
 
 @internal
 def draw(out: Array, key: np.uint64, path: int, lanes: int, size: float, mirror: bool) -> None:
     """For the paths from this even one on. The two of a pair are independent, or mirror images."""
-    high, low, numbers = _local_row(Whole), _local_row(Whole), _local_row(Single)
+    high, low = _local_row(Whole), _local_row(Whole)
+    squares, numbers = _local_row(Single), _local_row(Single)
     own_key = key + U(path // 2) * GOLDEN
     for pair in range((lanes + 1) // 2):
         high[pair], low[pair] = _random_bits(own_key)
         own_key += GOLDEN
     for pair in range((lanes + 1) // 2):
-        first, second = _box_muller(high[pair], low[pair])
+        squares[pair] = _squared_radius(high[pair], low[pair])
+    for pair in range((lanes + 1) // 2):
+        first, second = _on_circle(squares[pair], low[pair])
         numbers[2 * pair], numbers[2 * pair + 1] = first, (-first if mirror else second)
     for lane in range(lanes):
         out[lane] = size * numbers[lane]
@@ -111,7 +119,7 @@ def draw_for(
         high[lane], low[lane] = _random_bits(key + U(paths[lane] >> 1) * GOLDEN)
         is_odd[lane] = paths[lane] & 1
     for lane in range(lanes):
-        first, second = _box_muller(high[lane], low[lane])
+        first, second = _on_circle(_squared_radius(high[lane], low[lane]), low[lane])
         numbers[lane] = (-first if mirror else second) if is_odd[lane] else first
     for lane in range(lanes):
         out[lane] = size * numbers[lane]

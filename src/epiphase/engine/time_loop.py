@@ -76,23 +76,13 @@ def _draw_batch(
 ) -> None:
     for step in range(first, last):
         if step >= 0:
-            walk(
-                noise.nested_increments,
-                noise.nested_keys,
-                seed,
-                steps.base,
-                step,
-                step == max(steps.start, 0),
-                block.first_path,
-                block.lanes,
-                block.antithetic,
-            )
-        noise.keys[step - first] = noise.nested_keys[steps.level]
-        for wiener in range(noise.increments.shape[1]):
-            drawn = noise.nested_increments[steps.level, wiener]
-            kept = noise.increments[step - first, wiener]
-            for lane in range(block.lanes):
-                kept[lane] = drawn[lane] if step >= 0 else 0.0
+            fresh = step == max(steps.start, 0)
+            path, lanes, antithetic = block
+            walk(noise, step - first, seed, steps.base, step, fresh, path, lanes, antithetic)
+        else:  # the opening half step has no noise
+            for wiener in range(noise.increments.shape[1]):
+                for lane in range(block.lanes):
+                    noise.increments[0, wiener, lane] = 0.0
 
 
 @inlined

@@ -1,5 +1,7 @@
 """Recording an ensemble over the second half of its run, where its statistics are taken."""
 
+from bisect import bisect_left, bisect_right
+
 import numpy as np
 
 from epiphase.engine import rows
@@ -21,16 +23,18 @@ class Recorder:
         self._late = late_marks(base_steps)
         self._half, self._quarter, self._end = self._late[0], self._late[5], base_steps
         self.marks = sorted(set(self._late))
-        self._states: dict[float, Array] = {}
-        self._logs: dict[float, Array] = {}
+        cells, times, paths = len(levels), len(self._late), len(ensemble.paths)
+        self._states = np.empty((cells, len(ensemble.kernel.model.compartments), times, paths))
+        self._logs = np.empty((cells, times, paths))
         self._integrals: dict[float, Array] = {}
 
     def advance(self, mark: float) -> None:
         """Run to this base step. Call it at each of `marks`, and at any others."""
         self.ensemble.advance(mark)
         if mark in self.marks:
-            self._states[mark] = self.ensemble.state()
-            self._logs[mark] = self.ensemble.log_infected()
+            times = slice(bisect_left(self._late, mark), bisect_right(self._late, mark))
+            self._states[:, :, times] = self.ensemble.state()[:, :, None]
+            self._logs[:, times] = self.ensemble.log_infected()[:, None]
         if mark in (self._half, self._quarter, self._end):
             self._integrals[mark] = self.ensemble.row(rows.INTEGRAL)
 
@@ -42,7 +46,7 @@ class Recorder:
         last_seen = self.ensemble.row(rows.LAST_SEEN)
         since = self._end * self.ensemble.stepping.base - last_seen
         is_under_way = (self._lags > 0) & (last_seen > 0) & (since < self._lags)
-        extinct = (self._logs[self._end] < np.log(self.levels)[:, None]) & ~is_under_way
+        extinct = (self._logs[:, -1] < np.log(self.levels)[:, None]) & ~is_under_way
         return np.where(extinct, last_seen, np.nan)
 
     def time_averages(self) -> Array:
@@ -55,11 +59,10 @@ class Recorder:
         return (self._integrals[last] - self._integrals[first]) / time
 
     def late_run(self) -> LateRun:
-        shape = self._integrals[self._end].shape
         return LateRun(
             times=np.array(self._late) * self.ensemble.stepping.base,
-            states=np.stack([self._states[mark] for mark in self._late], axis=2),
-            log_infected=np.stack([np.broadcast_to(self._logs[m], shape) for m in self._late], 1),
+            states=self._states,
+            log_infected=self._logs,
             third_quarter=self._average(self._half, self._quarter),
             last_quarter=self._average(self._quarter, self._end),
         )
