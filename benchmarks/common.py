@@ -1,10 +1,11 @@
 """Timing, tables, and running a study."""
 
+import math
 import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,17 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
         result = work()
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def least_cpu_seconds(works: Sequence[Callable[[], object]], rounds: int) -> list[float]:
+    """The shortest time of each. They take turns, so that a busy spell does not hit one alone."""
+    least = [math.inf] * len(works)
+    for _ in range(rounds):
+        for index, work in enumerate(works):
+            start = time.process_time()
+            work()
+            least[index] = min(least[index], time.process_time() - start)
+    return least
 
 
 def table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:

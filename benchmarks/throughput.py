@@ -1,13 +1,11 @@
 """Nanoseconds a path-step on a grid and for one cell, on one core, and whether all tools agree."""
 
-import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from benchmarks import kinds, peers
-from benchmarks.common import EXAMPLES, table, timed
+from benchmarks.common import EXAMPLES, least_cpu_seconds, table
 from epiphase import load_model, simulate_model
 from epiphase.engine.ensemble import Ensemble
 from epiphase.engine.kernel import build_kernel
@@ -52,20 +50,16 @@ def agree(a: Array, b: Array) -> bool:
 def one_cell(models: list[Model]) -> None:
     """CPU time. `simulate` also checks the step, keeps 200 times, and measures the growth rate."""
     paths, steps, one = 16384, 20_000, np.ones(1)
+    loop_paths, loop_steps = 8192, 5000  # NumPy's arrays then stay in the cache
 
-    def nanoseconds(work: Callable[[], object], path_steps: int) -> float:
-        start = time.process_time()
-        work()
-        return 1e9 * (time.process_time() - start) / path_steps
-
-    def tools(model: Model) -> list[float]:
-        loops = (make(model) for make in (epiphase_loop, peers.numpy_loop))
-        runs = [partial(loop, one, 8192, 200, DT) for loop in loops]
-        short = np.min([[nanoseconds(run, 8192 * 200) for run in runs] for _ in range(10)], axis=0)
+    def nanoseconds(model: Model) -> Array:
         whole = partial(simulate_model, model, paths=paths, horizon=steps * DT, dt=DT)
-        return [nanoseconds(whole, paths * steps), *short]
+        loops = (make(model) for make in (epiphase_loop, peers.numpy_loop))
+        runs = [partial(loop, one, loop_paths, loop_steps, DT) for loop in loops]
+        path_steps = np.array([paths * steps, loop_paths * loop_steps, loop_paths * loop_steps])
+        return 1e9 * np.array(least_cpu_seconds([whole, *runs], 5)) / path_steps
 
-    times = np.array([np.min([tools(model) for _ in range(2)], axis=0) for model in models]).T
+    times = np.transpose([nanoseconds(model) for model in models])
     names = ("epiphase, through `simulate`", "epiphase, its steps alone", "NumPy")
     cells = (
         [f"{t:.1f} ns ({plain / t:.2f}×)" for t, plain in zip(row, times[-1], strict=True)]
@@ -78,15 +72,13 @@ def one_cell(models: list[Model]) -> None:
 
 
 def compare_tools(models: list[Model]) -> None:
-    times = np.full((len(TOOLS), len(models)), np.inf)
+    times = np.empty((len(TOOLS), len(models)))
     for column, model in enumerate(models):
         loops = [make(model) for make in TOOLS.values()]
         ends = [loop(NOISES, PATHS, STEPS, DT) for loop in loops]  # this also compiles
         assert all(agree(ends[0], end) for end in ends[1:]), model.name
-        for _ in range(5):  # in turns, so that a busy spell does not hit one tool alone
-            for row, loop in enumerate(loops):
-                seconds = timed(partial(loop, NOISES, PATHS, STEPS, DT))[0]
-                times[row, column] = min(times[row, column], seconds)
+        runs = [partial(loop, NOISES, PATHS, STEPS, DT) for loop in loops]
+        times[:, column] = least_cpu_seconds(runs, 5)
     times *= 1e9 / (len(NOISES) * PATHS * STEPS)
     cells = [
         [f"{t:.1f} ns ({t / own:.2f}×)" for t, own in zip(row, times[0], strict=True)]

@@ -8,7 +8,6 @@ the best of its coordinates, solvers, steps and paths, which a user would have t
 """
 
 import sys
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -19,7 +18,7 @@ from matplotlib.figure import Figure
 
 from benchmarks.answer.maps import Map, seir_map, sir_map
 from benchmarks.answer.peer import CELLS_A_CALL, PATHS_A_CALL, Peer
-from benchmarks.common import table
+from benchmarks.common import least_cpu_seconds, table
 from epiphase.compute.simulation import BATCH
 from epiphase.measure.cells import measure
 from epiphase.model.core import Array, take
@@ -30,7 +29,18 @@ WHOLE, ALONE = "epiphase, every result", "epiphase, p_extinct alone"
 _PRECISIONS = (0.05, 0.03, 0.0225, 0.02, 0.0175)
 _PEER_PATHS = (256, 512, 1024, 1536, 2048, 2560, 3072, 4096, 6144)
 _POOL, _SMALL_POOL, _DRAWS = 8192, 1024, 101
+_ROUNDS = 4  # the first may compile
 _HOPELESS = 0.085  # an error on the small pool that no number of paths would bring to the goal
+
+
+@dataclass(frozen=True)
+class Candidate:
+    tool: str
+    setting: str
+    error: float
+    work: Callable[[], object]
+    calls: float = 1.0
+    """Of `work`, for a whole map."""
 
 
 @dataclass(frozen=True)
@@ -41,18 +51,12 @@ class Attempt:
     error: float
 
 
-def cpu_seconds(work: Callable[[], object]) -> float:
-    start = time.process_time()
-    work()
-    return time.process_time() - start
-
-
-def epiphase_attempts(problem: Map) -> Iterator[Attempt]:
+def epiphase_candidates(problem: Map) -> Iterator[Candidate]:
     """Falling precisions, down to the first that meets the goal."""
 
-    def seconds(work: Callable[[slice], object]) -> float:
-        batches = (slice(first, first + BATCH) for first in range(0, len(problem.cells), BATCH))
-        return sum(cpu_seconds(partial(work, batch)) for batch in batches)
+    def in_batches(work: Callable[[slice], object]) -> Callable[[], object]:
+        batches = [slice(first, first + BATCH) for first in range(0, len(problem.cells), BATCH)]
+        return lambda: list(map(work, batches))
 
     def worst(precision: float, seed: int) -> float:
         cells = problem.uncertain  # a cell's numbers do not depend on the others
@@ -62,16 +66,15 @@ def epiphase_attempts(problem: Map) -> Iterator[Attempt]:
     def whole(precision: float, cells: slice) -> object:
         return measure(problem.model, take(problem.values, cells), problem.settings(precision, 0))
 
-    whole(0.1, slice(0, None, 100))  # compiles
     for precision in _PRECISIONS:
         errors = [worst(precision, seed) for seed in range(3)]
         if min(errors) <= GOAL < max(errors):
             errors += [worst(precision, seed) for seed in (3, 4)]
         error, setting = float(np.median(errors)), f"precision {precision}"
-        yield Attempt(WHOLE, setting, seconds(partial(whole, precision)), error)
+        yield Candidate(WHOLE, setting, error, in_batches(partial(whole, precision)))
         if error <= GOAL:
             alone = partial(problem.p_extinct_alone, precision, 0)
-            yield Attempt(ALONE, setting, seconds(alone), error)
+            yield Candidate(ALONE, setting, error, in_batches(alone))
             return
 
 
@@ -95,23 +98,27 @@ def peer_errors(peer: Peer, dt: float) -> Iterator[tuple[int, float]]:
         yield paths, float(np.median([worst(pool[:, draw]) for draw in draws]))
 
 
-def peer_attempts(peer: Peer) -> Iterator[Attempt]:
-    """A map is many calls of one size, so a few calls are timed."""
+def peer_candidates(peer: Peer) -> Iterator[Candidate]:
+    """A map is many calls of one size, so one call is timed."""
     some = peer.map.cells[peer.map.uncertain[:CELLS_A_CALL]]
     for dt in peer.coordinates.steps[peer.solver]:
         call = partial(peer.extinct, some, PATHS_A_CALL, dt)
         calls_a_path = len(peer.map.cells) / CELLS_A_CALL / PATHS_A_CALL
-        seconds_a_path = calls_a_path * min(cpu_seconds(call) for _ in range(3))
         for paths, error in peer_errors(peer, dt):
-            yield Attempt(peer.name, f"dt {dt:.3g}, {paths} paths", seconds_a_path * paths, error)
+            yield Candidate(
+                peer.name, f"dt {dt:.3g}, {paths} paths", error, call, calls_a_path * paths
+            )
 
 
 def by_tool(problem: Map) -> dict[str, list[Attempt]]:
     """Each tool's attempts by rising time, without those that a quicker one betters."""
-    attempts = list(epiphase_attempts(problem))
+    candidates = list(epiphase_candidates(problem))
     for form in problem.coordinates:
         for solver in form.steps:
-            attempts += peer_attempts(Peer(problem, form, solver))
+            candidates += peer_candidates(Peer(problem, form, solver))
+    works = list(dict.fromkeys(x.work for x in candidates))
+    seconds = dict(zip(works, least_cpu_seconds(works, _ROUNDS), strict=True))
+    attempts = [Attempt(x.tool, x.setting, x.calls * seconds[x.work], x.error) for x in candidates]
     fronts: dict[str, list[Attempt]] = {attempt.tool: [] for attempt in attempts}
     for attempt in sorted(attempts, key=lambda attempt: attempt.seconds):
         front = fronts[attempt.tool]
