@@ -70,7 +70,7 @@ class _TermWriter:
         if len(per_head) == 2:
             new = self._log_ratio_step(old, exponent)
         elif per_head:
-            new = self._exponential_step(old, *per_head, exponent)
+            new = self._exponential_step(old, next(iter(per_head)), exponent)
         else:
             new = self._euler_step(old, dw)
         for name, code in new.items():
