@@ -112,6 +112,14 @@ def test_one_cell_of_many_paths_asks_for_threads_and_a_retry_for_more(tmp_path):
     assert job.resources.runtime(2) > job.resources.runtime(1)
 
 
+def test_a_job_asks_for_the_memory_of_a_long_history(tmp_path):
+    """A lag of 10,000 steps, for one variable and its scale, in 8,000 paths, is 1,280 MB."""
+    model = SIS.replace("(gamma + u)*I", "(gamma + u)*I(t - 10)")
+    study = STUDY.replace("paths: 100", "paths: 8000\n    dt: 0.001")
+    for job in plan_of(write_study(tmp_path, study, model)).chunks.values():
+        assert 1280 < job.resources.megabytes / job.resources.threads < 4000
+
+
 def test_a_point_in_yaml_is_decimal_and_check_says_so(tmp_path):
     write_study(tmp_path, STUDY + "    parameters: {gamma: 1.000}\n")
     (note,) = check_study(tmp_path / "study.yaml").notes

@@ -9,11 +9,12 @@ import numpy as np
 from epiphase import limits
 from epiphase.control.equations import control_of, relevant_states
 from epiphase.control.forcing import forcing_mesh
+from epiphase.engine.history import numbers_per_path
 from epiphase.errors import InputError
 from epiphase.measure.batches import SPAN
 from epiphase.measure.first_steps import expected_steps
 from epiphase.measure.time_scales import find_time_scales
-from epiphase.model.core import Array, take
+from epiphase.model.core import Array, Index, take
 from epiphase.model.structure import by_case, depends_on_time
 from epiphase.model.terms import Drift
 from epiphase.plan.records import Resources
@@ -42,7 +43,7 @@ def cell_seconds(experiment: Experiment) -> Array:
             f"more than {limits.SCENARIO_PATHS:,} paths are past the limit for keeping each one's "
             "end. Use fewer, or a study with a grid of one cell."
         )
-    sampled = np.unique(np.linspace(0, experiment.count - 1, _SAMPLED_CELLS).astype(int))
+    sampled = _sampled(experiment)
     expected = expected_steps(model, experiment.values(sampled), experiment.settings())
     work = np.interp(np.arange(experiment.count), sampled, expected["path_steps"])
     steps = max(expected["steps"].max(), expected["probe_steps"].max())
@@ -76,7 +77,22 @@ def simulation_resources(experiment: Experiment, seconds: float, cells: int) -> 
     path_ends = 0 if experiment.axes else 40e-6 * (size + 2) * paths  # a scenario keeps them all
     columns = cells * _cell_megabytes(experiment)
     megabytes = _BASE_MEGABYTES + 100 * (threads - 1) + path_ends + columns
+    megabytes += threads * _history_megabytes(experiment, min(at_once, SPAN))
     return Resources(START_SECONDS + seconds, megabytes, threads)
+
+
+def _history_megabytes(experiment: Experiment, paths: int) -> float:
+    """A delay's past is large only at a short `dt`. While it grows, two copies of it are held."""
+    study = experiment.study
+    if not (experiment.model.delays and study.dt):
+        return 0.0
+    numbers = numbers_per_path(experiment.model, experiment.values(_sampled(experiment)), study.dt)
+    of_whole_run = (len(experiment.model.delays) + 1) * study.horizon / study.dt
+    return 2 * 8e-6 * paths * float(min(numbers.max(), of_whole_run))
+
+
+def _sampled(experiment: Experiment, cells: int = _SAMPLED_CELLS) -> Index:
+    return np.unique(np.linspace(0, experiment.count - 1, cells).astype(int))
 
 
 @dataclass(frozen=True)
@@ -94,7 +110,7 @@ def control_load(experiment: Experiment) -> ControlLoad:
     """
     model, section = experiment.model, experiment.study.control
     assert section
-    sampled = np.unique(np.linspace(0, experiment.count - 1, _SAMPLED_CONTROL_CELLS).astype(int))
+    sampled = _sampled(experiment, _SAMPLED_CONTROL_CELLS)
     values = experiment.values(sampled)
     cells = [take(values, np.array([cell])) for cell in range(len(sampled))]
     forcing = np.array([len(forcing_mesh(model, cell, section.horizon)) - 1 for cell in cells])
