@@ -83,6 +83,10 @@ KINDS = {
         "compartment is empty, and whether the paper means that.",
     ),
 }
+_NEGATIVE_WITH_DELAY = (
+    " A delayed outflow does this unless its compartment starts with all who entered it before "
+    "t = 0. Even then, the step's error can leave it just below zero once the infection is gone."
+)
 _UNDECIDED_STEPS = {
     "paths_divide": "Read `p_extinct` for these cells: their fate is a matter of chance.",
     "never_settles": "There is no long run to judge. Read `p_extinct` at the horizon.",
@@ -163,6 +167,8 @@ def _finding(entry: Entry, fault: Mapping[str, Any]) -> Finding:
         sentence, next_step = _undecided(fault, cells, place(fault["example"], entry.labels))
     else:
         sentence = _other(fault, cells, at)
+    if kind == "negative" and entry.facts["has_delays"]:
+        next_step += _NEGATIVE_WITH_DELAY
     return Finding(kind, entry, sentence, next_step, count)
 
 
