@@ -14,6 +14,8 @@ from epiphase.engine.ensemble import Ensemble
 from epiphase.engine.kernel import build_kernel
 from epiphase.engine.stepping import Stepping
 from epiphase.files.document import Document, read_document
+from epiphase.measure.growth import measure_growth
+from epiphase.measure.setup import Setup
 from epiphase.model.build import build_model
 from epiphase.model.load import load_model
 
@@ -70,6 +72,10 @@ WIENERS = make_model(
     initial={"X": 0, "Y": 0},
     flows=[{"to": "X", "noise": {"A": 1}}, {"to": "Y", "noise": {"B": 1}}],
 )
+
+
+def measure_growth_alone(model, values, settings):
+    return measure_growth(Setup.of(model, values, settings))
 
 
 def increments(paths, steps, seed=0, level=0):

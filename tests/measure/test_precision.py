@@ -6,13 +6,13 @@ from statistics import NormalDist
 import numpy as np
 import pytest
 from scipy.special import gammaln
-from support import case, example, make_model
+from support import case, example, make_model, measure_growth_alone
 from typer.testing import CliRunner
 
 from epiphase import InputError, simulate_model
 from epiphase.cli import app
 from epiphase.measure import stopping
-from epiphase.measure.cells import measure, measure_growth_alone
+from epiphase.measure.cells import measure
 from epiphase.measure.settings import Settings
 from epiphase.model.core import take
 

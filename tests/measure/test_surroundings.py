@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pytest
 from scipy.special import lambertw
-from support import NOISE_EXPECTED, make_model, noise_case
+from support import NOISE_EXPECTED, make_model, measure_growth_alone, noise_case
 
 from epiphase import simulate_model
 from epiphase.aggregate.outcomes import classify
-from epiphase.measure.cells import measure, measure_growth_alone
+from epiphase.measure.cells import measure
 from epiphase.measure.events import find_events
 from epiphase.measure.host import find_host, is_random
 from epiphase.measure.host_model import host_model, separate_environment

@@ -4,10 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from support import REFERENCE, example, make_model
+from support import REFERENCE, example, make_model, measure_growth_alone
 
 from epiphase import analyze_model, simulate_model
-from epiphase.measure.cells import measure_growth_alone
 from epiphase.measure.settings import Settings
 from epiphase.theory.growth import derive
 

@@ -60,13 +60,6 @@ def measure(
     return by_case(one_case, model, values)
 
 
-def measure_growth_alone(model: Model, values: Values, settings: Settings) -> Columns:
-    def one_case(case: Model, cells: Values) -> Columns:
-        return measure_growth(Setup.of(case, cells, settings))
-
-    return by_case(one_case, model, values)
-
-
 def complete_measurement(
     setup: Setup, steps: CheckedSteps, tallied: Columns, seen: Evidence, orders: Sequence[float]
 ) -> Columns:
