@@ -54,12 +54,10 @@ class Peer:
         solve, start = self._solve, np.array(self.coordinates.start)
         keys = jax.random.split(jax.random.key(0), (paths // PATHS_A_CALL, PATHS_A_CALL))
         padded = np.resize(cells, (-(-len(cells) // CELLS_A_CALL), CELLS_A_CALL, 2))
+        log_infected = np.errstate(invalid="ignore")(self.coordinates.log_infected)
         ends = np.block(
             [
-                [
-                    self.coordinates.log_infected(np.asarray(solve(start, some, key, HORIZON, dt)))
-                    for key in keys
-                ]
+                [log_infected(np.asarray(solve(start, some, key, HORIZON, dt))) for key in keys]
                 for some in padded
             ]
         )
