@@ -92,7 +92,7 @@ def test_a_style_only_redraws_and_a_terminal_shows_a_bar(folder):
     write_study(folder, TWO.replace("chunk_size: 3", "chunk_size: 3\n    figures: {width: 4}"))
     screen = in_a_terminal(BIN / "epiphase", "run", "study.yaml", folder=folder)
     assert kinds(log_of(folder)) == ["map phase"]
-    assert "━" in screen and "0 of 3 jobs, about" in screen and "2 of 3 jobs" in screen
+    assert "━" in screen and all(f"{done} of 3 jobs, about" in screen for done in range(3))
     assert "rule " not in screen and screen.rstrip().endswith("results/report.html")
 
 

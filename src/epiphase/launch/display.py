@@ -42,6 +42,12 @@ class Display:
         self._bar.start(refresh=True)
         self.console.show_cursor()  # the bar hides it, and a killed run would leave it hidden
 
+    def redraw(self) -> None:
+        """Now. The bar also redraws itself, but a short job can start and end in between."""
+        if self._bar:
+            with suppress(OSError):
+                self._bar.refresh()
+
     def end(self) -> None:
         self._ended.set()
         if self._bar:

@@ -84,6 +84,7 @@ class LogHandler(LogHandlerBase):
                 self.display.say(f"Trying the job `{record.rule_name}` again.")
         elif event == LogEvent.JOB_FINISHED and self.progress:
             self.progress.end(record.job_id, succeeded=True)
+            self.display.redraw()
         elif event == LogEvent.JOB_ERROR:
             self._show_failure(record)
         elif text.startswith(NOTHING_TO_DO):
