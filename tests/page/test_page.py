@@ -214,11 +214,12 @@ def test_each_kind_of_trouble_is_told_once(run, changes, sentence, next_step):
 @pytest.mark.parametrize("has_delays", [False, True])
 def test_a_delayed_outflow_is_suspected_only_where_there_is_a_delay(run, has_delays):
     (entry,) = Study(run[0] / "results", "map", "", {}, {"sis": []}, False).entries
-    assert entry.facts["has_delays"] is False
+    assert entry.facts["model"]["has_delays"] is False
     cell = pd.read_parquet(run[0] / "results/map/sis/cells.parquet").iloc[0].to_dict()
     example = {"place": {}, "values": cell | {"p_negative": 1.0, "p_negative_S": 1.0}}
     fault = {"kind": "negative", "subject": "", "cells": 1, "example": example}
-    entry.facts.update(has_delays=has_delays, faults=[fault])
+    entry.facts["model"]["has_delays"] = has_delays
+    entry.facts["faults"] = [fault]
     (finding,) = findings_of(entry)
     assert ("delayed outflow" in finding.next_step) == has_delays
 

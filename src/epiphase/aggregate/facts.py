@@ -39,7 +39,6 @@ def write_facts(
     outcome, few = columns["outcome"], experiment.count <= _MOST_ROWS
     facts = {
         "model": model_facts(experiment.model, values, columns),
-        "has_delays": bool(experiment.model.delays),
         "study": experiment.resolved_study(),
         "cells": experiment.count,
         "axes": {

@@ -34,6 +34,7 @@ def model_facts(model: Model, values: Values, columns: Columns) -> dict[str, Any
         "typed": (model.resolved.get("equations") or "")[:_MOST_CHARACTERS] if model.totals else "",
         "is_random": _is_random(model, values),
         "has_constant_rates": not (depends_on_time(model) or model.delays),
+        "has_delays": bool(model.delays),
         "has_own_r0": model.r0 is not None,
         "parameters": list(_values(setter, parameters, values)),
         "initial": list(_values(setter, model.compartments, values, "(0)")),

@@ -167,7 +167,7 @@ def _finding(entry: Entry, fault: Mapping[str, Any]) -> Finding:
         sentence, next_step = _undecided(fault, cells, place(fault["example"], entry.labels))
     else:
         sentence = _other(fault, cells, at)
-    if kind == "negative" and entry.facts["has_delays"]:
+    if kind == "negative" and entry.facts["model"]["has_delays"]:
         next_step += _NEGATIVE_WITH_DELAY
     return Finding(kind, entry, sentence, next_step, count)
 
